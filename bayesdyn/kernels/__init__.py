@@ -1,0 +1,1 @@
+"""Numba kernels: arrays in, arrays out. They release the GIL and start no threads."""

@@ -1,0 +1,1 @@
+"""Slow, plain references, written apart from the kernels that they check."""
