@@ -1,0 +1,60 @@
+"""Slow, plain versions of the monitoring study's likelihoods."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy import special, stats
+
+
+def conditional_by_enumeration(eta, y):
+    """Chamberlain's log-likelihood, summing over every placement of the events."""
+    placements = combinations(range(len(y)), int(sum(y)))
+    return eta @ y - special.logsumexp([eta[list(chosen)].sum() for chosen in placements])
+
+
+def conditional_in_logs(eta, y):
+    """The same by f(t, r) = f(t - 1, r) + exp(eta_t) f(t - 1, r - 1), for long panels."""
+    log_f = np.r_[0.0, np.full(int(sum(y)), -np.inf)]
+    for value in eta:
+        log_f[1:] = np.logaddexp(log_f[1:], value + log_f[:-1])
+    return eta @ y - log_f[-1]
+
+
+def covariance(months, rho, sigma):
+    lags = np.abs(np.subtract.outer(months, months))
+    return sigma**2 / (1 - rho**2) * rho**lags
+
+
+def plant_effect(months, residuals, rho, sigma):
+    """The mean and sd of the plant's effect given its residuals, by generalised least squares."""
+    weights = np.linalg.solve(covariance(months, rho, sigma), np.ones(len(months)))
+    return weights @ residuals / weights.sum(), weights.sum() ** -0.5
+
+
+def dense_autoregression(months, residuals, rho, sigma):
+    """The multivariate normal density, integrated over a common mean with a flat prior."""
+    if len(months) == 0:
+        return 0.0
+    mean, sd = plant_effect(months, residuals, rho, sigma)
+    peak = stats.multivariate_normal.logpdf(residuals - mean, cov=covariance(months, rho, sigma))
+    return peak + np.log(np.sqrt(2 * np.pi) * sd)
+
+
+def logit_log_likelihood(eta, y):
+    return special.log_expit(np.where(y > 0, eta, -eta))
+
+
+def with_regressors(frame, window=12):
+    """A long panel with every derived regressor as a column."""
+    frame = frame.sort_values(["plant", "month"]).copy()
+    for name in [c for c in frame if c.startswith(("inspections_", "fines_", "actions_"))]:
+        frame[f"past_{name}"] = frame.groupby("plant")[name].transform(
+            lambda counts: counts.rolling(window, min_periods=1).sum().shift(fill_value=0)
+        )
+        if name.startswith("inspections_"):
+            everyone = frame.groupby("month")[f"past_{name}"].transform("sum")
+            frame[name.replace("inspections", "others")] = everyone - frame[f"past_{name}"]
+    for name in ("price", "labor", "water", "energy", "flow", "bod5"):
+        frame[f"log_{name}"] = np.log(frame[name])
+    frame["log_load"] = np.log(frame.bod5 * frame.flow / 1000)
+    return frame
