@@ -145,7 +145,9 @@ def autoregression_backward(
                 error = after[i] - mean[i] - carry[t, i] * earlier
                 weighted = scale[i] * weight[t, i] * error
                 news[i] = weighted
-                d_rho[i] += weighted * (d_carry[t, i] * earlier + 0.5 * error * d_log_variance[t, i])
+                d_rho[i] += weighted * (
+                    d_carry[t, i] * earlier + 0.5 * error * d_log_variance[t, i]
+                )
             for i in range(plants):
                 d_index[k, t, i] = news[i] - seen[t, i] * pull[i]
                 pull[i] = (1.0 - seen[t, i]) * pull[i] + carry[t, i] * news[i]
