@@ -115,7 +115,8 @@ def _layout(
     layouts = []
     for delimiter in declared[1] if declared else ",;\t|":
         reader = csv.reader(head, delimiter=delimiter, skipinitialspace=True)
-        rows, ends = [], []
+        rows: list[list[str]] = []
+        ends = []
         try:
             for row in reader:
                 limits.check_shape(origin, 1, len(row))
