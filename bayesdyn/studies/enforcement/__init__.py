@@ -1,0 +1,1 @@
+"""Dynamic enforcement of the Clean Air Act."""
