@@ -243,7 +243,7 @@ def filter_plants(
     value, gradient = np.empty(len(params)), np.zeros(params.shape)
     for s in range(len(params)):
         value[s] = _sector(params[s], data, layout[s], products[s], gradient[s])
-        if not np.isfinite(value[s] + gradient[s].sum()):
+        if not abs(value[s] + gradient[s].sum()) < np.inf:
             value[s] = -np.inf
             gradient[s].fill(0.0)
     return value, gradient

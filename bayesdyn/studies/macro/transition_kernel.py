@@ -205,7 +205,7 @@ def general_path(path: Array, rent: Array, labor: Array, kept: Array, constants:
     work = np.empty((years, 9, size))
     step, residual = np.empty((years - 1, size)), np.empty((years - 1, size))
     norm = _general_residual(path, rent, labor, kept, constants, work, step)
-    if norm <= TOLERANCE or not np.isfinite(norm):
+    if norm <= TOLERANCE or not norm < np.inf:
         return norm <= TOLERANCE
     links, old = np.empty((years - 1, size, size)), np.empty((years - 1, size))
     for _ in range(MAX_STEPS):
