@@ -110,7 +110,7 @@ def solve(
             value[i] += change[i]
             moved, size = max(moved, abs(change[i])), max(size, abs(value[i]))
             total += value[i]
-        if not np.isfinite(total):
+        if not abs(total) < np.inf:
             break
         if moved < tolerance * (1.0 + size):
             return True, value, odds, shares, lu

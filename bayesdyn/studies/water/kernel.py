@@ -45,7 +45,7 @@ MAX_INITIAL_SD = 50.0  # Past it the geometric series of the first year could ov
 def _admissible(theta: np.ndarray) -> bool:
     ok = 0.0 <= theta[INITIAL_SD] <= MAX_INITIAL_SD and 0.0 < theta[PERSISTENCE] <= 1.0
     for p in range(PARAMETERS):
-        ok &= np.isfinite(theta[p])
+        ok &= abs(theta[p]) < np.inf
     for m in range(3):
         ok &= theta[THRESHOLDS + m] > theta[THRESHOLDS + m + 1]
     return ok and theta[EFFECTS] >= 0.0 and theta[EFFECTS + 1] >= 0.0
@@ -172,7 +172,7 @@ def run(
                 if task & (WITH_PERSISTENCE if p == PERSISTENCE else needs):
                     jacobian[h, p] = gradient[p, lane] + through_odds[p, lane]
                     check += jacobian[h, p]
-            if not np.isfinite(check):
+            if not abs(check) < np.inf:
                 values[h] = -np.inf
                 for p in range(PARAMETERS):
                     jacobian[h, p] = 0.0
