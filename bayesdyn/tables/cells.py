@@ -1,7 +1,7 @@
 """Columns of text held as their distinct values, so that each is parsed once."""
 
 import datetime
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import batched, zip_longest
 from typing import Any
 
@@ -11,11 +11,11 @@ import pyarrow as pa
 
 from bayesdyn.tables import limits
 
-TEXT = pa.dictionary(pa.int32(), pa.string())
 SPACE = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff\u3000"
+DASHES = ("-", "--", "\u2013", "\u2014")
 BLANKS = frozenset(
-    {"", "na", "n/a", "n.a.", "#n/a", "nan", "nat", "<na>", "null", "none", "missing", "\\n"}
-    | {".", "..", "-", "--", "\u2013", "\u2014"}
+    {"", "na", "n/a", "n.a.", "#n/a", "nan", "nat", "<na>", "null", "missing", "\\n"}
+    | {".", "..", *DASHES}
     | {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}  # Stata's missing codes
 )
 
@@ -67,23 +67,51 @@ def is_blank(text: pd.Series) -> np.ndarray:
     return text.str.lower().isin(BLANKS).to_numpy()
 
 
-def categorical(chunks: Sequence[pa.Array]) -> pd.Series:
-    """One column from its dictionary-encoded pieces."""
-    whole = pa.chunked_array(chunks, TEXT).unify_dictionaries().combine_chunks()
-    values = pd.Index(pd.array(whole.dictionary, dtype="str"))
-    return pd.Series(pd.Categorical.from_codes(whole.indices.to_numpy(), values, validate=False))
+def where(column: pd.Series, test: Callable[[pd.Series], pd.Series]) -> np.ndarray:
+    """The rows of a `Builder`'s column whose text passes `test`."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return test(pd.Series(column.cat.categories)).to_numpy(bool)[column.cat.codes.to_numpy()]
+    return test(column).to_numpy(bool)
+
+
+class Builder:
+    """Collects a column of text block by block: categorical, unless its values hardly repeat."""
+
+    def __init__(self) -> None:
+        self.plain = False
+        self.blocks: list[pa.Array] = []
+
+    def add(self, cells: pa.Array) -> None:
+        if not self.plain:
+            coded = cells.dictionary_encode()
+            count = len(coded.dictionary)
+            self.plain = not self.blocks and count > max(1000, len(cells) / 2)
+        if self.plain:
+            self.blocks.append(cells.cast(pa.large_string()))
+        else:
+            codes = coded.indices.cast(pa.int8()) if count < 128 else coded.indices
+            self.blocks.append(pa.DictionaryArray.from_arrays(codes, coded.dictionary))
+
+    def finish(self) -> pd.Series:
+        blocks, self.blocks = self.blocks, []
+        if self.plain:
+            return pd.Series(pd.array(pa.chunked_array(blocks), dtype="str"))
+        kind = pa.dictionary(pa.int32(), pa.string())
+        whole = pa.chunked_array([block.cast(kind) for block in blocks], kind).combine_chunks()
+        values = pd.Index(pd.array(whole.dictionary, dtype="str"))
+        return pd.Series(pd.Categorical.from_codes(whole.indices.to_numpy(), values))
 
 
 def gather(
     rows: Iterable[tuple[int, Sequence[str]]], width: int, origin: str
 ) -> tuple[list[pd.Series], np.ndarray]:
     """Turn numbered rows into `width` columns and the rows' numbers, a batch at a time."""
-    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+    builders = [Builder() for _ in range(width)]
     lines = [np.zeros(0, np.int64)]
     for batch in batched(rows, max(1, 250_000 // width)):
         lines.append(np.array([line for line, _ in batch]))
         limits.check_shape(origin, sum(map(len, lines)), width)
         columns = zip_longest([""] * width, *(cells for _, cells in batch), fillvalue="")
-        for pieces, cells in zip(chunks, columns, strict=False):
-            pieces.append(pa.array(cells[1:], pa.string()).dictionary_encode())
-    return [categorical(pieces) for pieces in chunks], np.concatenate(lines)
+        for builder, cells in zip(builders, columns, strict=False):
+            builder.add(pa.array(cells[1:], pa.string()))
+    return [builder.finish() for builder in builders], np.concatenate(lines)

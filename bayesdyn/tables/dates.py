@@ -53,8 +53,11 @@ def parse_dates(text: pd.Series, periods: bool = False) -> np.ndarray:
             days[i] = _day(found["y"], found["m"], found["d"])
     by_day, by_month = ~np.isnat(day_first), ~np.isnat(month_first)
     either = by_day | by_month
-    refuse(np.isnat(days) & ~either & ~blank, "this is not a date")
+    unread = np.isnat(days) & ~either & ~blank
     remedy = "Write dates as year-month-day, such as 2007-03-31."
+    serial = unread & text.str.fullmatch(r"[0-9]{5}(?:\.[0-9]+)?").to_numpy()
+    refuse(serial, "this is a serial day number, whose origin differs between programs", remedy)
+    refuse(unread, "this is not a date")
     readings = [dates for dates in (day_first, month_first) if not np.isnat(dates[either]).any()]
     if not readings:
         rarer = min(either & ~by_day, either & ~by_month, key=np.sum)

@@ -1,14 +1,11 @@
 """CSV and its relatives, in any usual encoding and delimiter, plain or gzipped."""
 
-import codecs
 import csv
-import gzip
-import io
 import re
 from collections.abc import Collection, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 import pandas as pd
@@ -17,32 +14,29 @@ from pyarrow import csv as arrow_csv
 
 from bayesdyn.errors import DataError
 from bayesdyn.tables import limits
-from bayesdyn.tables.cells import TEXT, categorical, gather
+from bayesdyn.tables.cells import Builder, gather, where
+from bayesdyn.tables.encoding import open_text, survey
 from bayesdyn.tables.headers import HEAD_ROWS, extent, find_header, matches
 from bayesdyn.tables.sheet import assemble
 from bayesdyn.tables.table import Table
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_BLOCK = 2**22  # characters parsed at a time
 # `write_table` puts an apostrophe before text that a spreadsheet would run as a formula.
 FORMULA = r"['\s]*[=+@-]"
 
 
 def read_delimited(path: Path, origin: str, wanted: Collection[str]) -> Table:
-    encoding, length = _survey(path, origin)
-    with _text(path, encoding) as file:
+    encoding, length = survey(path, origin)
+    with open_text(path, encoding) as file:
         head = list(islice(file, HEAD_ROWS))
     delimiter, above, header, skip = _layout(head, origin, wanted)
     limits.check_shape(origin, length - skip, len(header))
-    columns = _read_regular(path, encoding, delimiter, skip, len(header))
+    with open_text(path, encoding) as file:
+        columns = _read_regular(file, delimiter, skip, len(header))
     if columns is not None:
         lines = np.arange(len(columns[0]), dtype=np.int32) + skip + 1
     else:
-        with _text(path, encoding) as file:
+        with open_text(path, encoding) as file:
             rows = _rows(islice(file, skip, None), origin, delimiter, skip, header)
             columns, lines = gather(rows, len(header), origin)
     header = [re.sub(f"^'({FORMULA})", r"\1", name) for name in header]
@@ -51,60 +45,6 @@ def read_delimited(path: Path, origin: str, wanted: Collection[str]) -> Table:
     if encoding == "cp1252":
         table.notes.append("The file is not UTF-8, and was read as Windows-1252.")
     return table
-
-
-def _binary(path: Path) -> Any:
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if zipped else path.open("rb")
-
-
-def _text(path: Path, encoding: str) -> IO[str]:
-    return io.TextIOWrapper(
-        _binary(path), "utf-8-sig" if encoding == "utf-8" else encoding, newline=""
-    )
-
-
-def _survey(path: Path, origin: str) -> tuple[str, int]:
-    """The encoding and the number of lines, from one pass that enforces the limits."""
-    stored = path.stat().st_size
-    limits.check_size(origin, stored, stored, limits.MAX_BYTES)
-    with _binary(path) as file:
-        block = file.read(limits.MAX_LINE_BYTES)
-        encoding = next((name for mark, name in _MARKS if block.startswith(mark)), "utf-8")
-        even, odd = block[0:400:2].count(0), block[1:400:2].count(0)
-        if encoding == "utf-8" and abs(even - odd) > len(block[:400]) / 4:
-            encoding = "utf-16-be" if even > odd else "utf-16-le"
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        size = lines = 0
-        accented = False
-        while block:
-            ends = block.count(b"\n") or block.count(b"\r")
-            size, lines = size + len(block), lines + ends
-            limits.check_size(origin, size, stored, limits.MAX_BYTES)
-            limits.check_shape(origin, lines - 1, 1)
-            if encoding in ("utf-8", "cp1252") and b"\0" in block:
-                raise DataError(f"{origin} is not a text file, or is damaged. Save it as CSV.")
-            if not ends and len(block) == limits.MAX_LINE_BYTES:
-                raise DataError(
-                    f"{origin} has a line longer than the limit of {len(block):,} bytes. "
-                    "Save it as CSV, with a line for each row."
-                )
-            if encoding == "utf-8":
-                try:
-                    accented |= not decoder.decode(
-                        block, len(block) < limits.MAX_LINE_BYTES
-                    ).isascii()
-                except UnicodeDecodeError as error:
-                    if accented or not error.object[: error.start].isascii():
-                        line = lines - error.object[error.start :].count(b"\n") + 1
-                        raise DataError(
-                            f"{origin}, line {line}: the file starts as UTF-8 but goes on in "
-                            "another encoding. Save all of it as UTF-8."
-                        ) from None
-                    encoding = "cp1252"
-            block = file.read(limits.MAX_LINE_BYTES)
-    return encoding, lines
 
 
 def _layout(
@@ -135,38 +75,29 @@ def _layout(
     return max(layouts, key=lambda layout: layout[0])[1]
 
 
-def _read_regular(
-    path: Path, encoding: str, delimiter: str, skip: int, width: int
-) -> list[pd.Series] | None:
+def _read_regular(file: IO[str], delimiter: str, skip: int, width: int) -> list[pd.Series] | None:
     """The columns, fast, if every line is one full row. Otherwise None."""
     names = [str(i) for i in range(width)]
-    try:
-        with _binary(path) as file:
-            content = arrow_csv.read_csv(
-                file,
-                arrow_csv.ReadOptions(
-                    use_threads=False,
-                    block_size=4 * limits.MAX_LINE_BYTES,
-                    skip_rows=skip,
-                    column_names=names,
-                    encoding=encoding,
-                ),
-                arrow_csv.ParseOptions(
-                    delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
-                ),
-                arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, TEXT)),
-            )
-    except pa.ArrowInvalid:
-        return None
-    chunks = [column.chunks for column in content.columns]
-    del content
-    columns = []
-    while chunks:
-        columns.append(categorical(chunks.pop(0)))
-        # A line break may be an unclosed quote that swallowed rows; a quote, one after a space.
-        if columns[-1].cat.categories.str.contains(r'[\r\n]|^ +"').any():
+    options = (
+        arrow_csv.ReadOptions(use_threads=False, block_size=8 * _BLOCK, column_names=names),
+        arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+    )
+    builders = [Builder() for _ in names]
+    for _ in range(skip):
+        file.readline()
+    while text := file.read(_BLOCK) + file.readline():
+        text += "" if text.endswith(("\n", "\r")) else "\n"
+        try:
+            block = arrow_csv.read_csv(pa.BufferReader(text.encode()), *options)
+        except pa.ArrowInvalid:
             return None
-    return columns
+        for builder, cells in zip(builders, block.columns, strict=True):
+            builder.add(cells.combine_chunks())
+    columns = [builder.finish() for builder in builders]
+    # A line break may be an unclosed quote that swallowed rows; a quote, one after a space.
+    odd = (where(column, lambda text: text.str.contains(r'[\r\n]|^ +"')) for column in columns)
+    return None if any(mask.any() for mask in odd) else columns
 
 
 def _rows(
@@ -206,8 +137,6 @@ def _rows(
 
 
 def _unescape(column: pd.Series) -> pd.Series:
-    values = column.cat.categories
-    if not values.str.startswith("'").any():
+    if not where(column, lambda text: text.str.startswith("'")).any():
         return column
-    plain = pd.Categorical(values.str.replace(f"^'({FORMULA})", r"\1", regex=True))
-    return pd.Series(plain.take(column.cat.codes.to_numpy()))
+    return column.astype("str").str.replace(f"^'({FORMULA})", r"\1", regex=True)

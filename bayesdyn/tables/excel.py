@@ -5,9 +5,9 @@ import warnings
 import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import closing
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from bayesdyn.errors import DataError
 from bayesdyn.tables import limits
@@ -38,8 +38,39 @@ def read_excel(path: Path, origin: str, wanted: Collection[str], name: str) -> T
             width = max(map(extent, head[at:]))
             header = (head[at] + [""] * width)[:width]
             limits.check_shape(origin, 1, width)
+            if _has_formulas(path):
+                _check_calculated(file, sheet, origin)
             columns, lines = gather(_rows(sheet, origin, at + 2, width), width, origin)
     return assemble(origin, head[:at], header, columns, lines, "row")
+
+
+def _has_formulas(path: Path) -> bool:
+    with zipfile.ZipFile(path) as archive:
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/"):
+                with archive.open(name) as member:
+                    tail = b""
+                    while block := member.read(2**20):
+                        if b"</f>" in tail + block:
+                            return True
+                        tail = block[-3:]
+    return False
+
+
+def _check_calculated(file: IO[bytes], sheet: Any, origin: str) -> None:
+    """Refuse a formula that was saved without its result, and would pass for a blank."""
+    import openpyxl
+
+    with closing(openpyxl.load_workbook(file, read_only=True)) as book:
+        formulas = book[sheet.title]
+        formulas.reset_dimensions()
+        cells = (chain.from_iterable(each.iter_rows()) for each in (formulas, sheet))
+        for formula, result in zip(*cells, strict=True):
+            if formula.data_type == "f" and result.value is None and result.data_type == "n":
+                raise DataError(
+                    f"{origin}, cell {formula.coordinate}: the formula has no stored result. "
+                    "Open the file in a spreadsheet program and save it again."
+                )
 
 
 def _choose(

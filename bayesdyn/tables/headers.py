@@ -1,4 +1,4 @@
-"""Find the header among a file's first rows, and match its names to ours."""
+"""Find the header among a file's first rows, however its names are spelled."""
 
 import re
 import unicodedata

@@ -15,8 +15,7 @@ def arrange(table: Table, schema: Schema) -> Table:
     if not key:
         return table
     ranks = [pd.factorize(frame[name], sort=True)[0].astype(np.int32) for name in key]
-    order = np.lexsort(ranks[::-1])
-    if (order[1:] < order[:-1]).any():
+    if (order := _order(ranks)) is not None:
         for name in frame:
             frame[name] = frame[name].array.take(order)
         table.lines = order if table.lines is None else table.lines[order]
@@ -32,7 +31,7 @@ def arrange(table: Table, schema: Schema) -> Table:
             ~same[-1],
             key[-1],
             f"{_named(table, key, row)} is repeated (a duplicate of {table.place(row - 1)})",
-            f"Keep one row for each {' and '.join(key)}.",
+            schema.repeated or f"Keep one row for each {' and '.join(key)}.",
         )
     for name in schema.constant:
         if name in frame:
@@ -51,6 +50,16 @@ def arrange(table: Table, schema: Schema) -> Table:
     return table
 
 
+def _order(ranks: list[np.ndarray]) -> np.ndarray | None:
+    """The stable order of the rows by their ranks, or None if they are in order."""
+    joint = np.zeros(len(ranks[0]), np.int64)
+    for rank in ranks:
+        if joint.max() >= 2**31:
+            joint = np.unique(joint, return_inverse=True)[1]
+        joint = joint * (int(rank.max()) + 2) + rank + 1
+    return joint.argsort(kind="stable") if (joint[1:] < joint[:-1]).any() else None
+
+
 def _check_gaps(table: Table, key: tuple[str, ...], continues: np.ndarray) -> None:
     periods = table.frame[key[-1]]
     table.require(periods.notna(), key[-1], "the value is missing", "Fill it in.")
@@ -63,15 +72,8 @@ def _check_gaps(table: Table, key: tuple[str, ...], continues: np.ndarray) -> No
     remedy = "Add the rows in between, so that the periods are consecutive"
     if len(key) > 1:
         remedy += f", or give the {key[0]} a new id after the gap"
-    if (
-        periods.dtype.kind == "i"
-        and (before % 100, after - before) in ((12, 89), (4, 97))
-        or (
-            periods.dtype.kind == "i"
-            and before > 10_000
-            and (before % 10, after - before) == (4, 7)
-        )
-    ):
+    # 199712 to 199801, 200704 to 200801, and 20074 to 20081
+    if periods.dtype.kind == "i" and before > 10_000 and after - before in (89, 97, 7):
         remedy = "If these are quarters or months, write them as 2007Q1 or 1997-07"
     problem = f"there is a gap in the rows{owner}, between {key[-1]} {before} and {after}"
     table.require(~gaps, key[-1], problem, remedy)

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from bayesdyn.tables.cells import BadCells, distinct, is_blank, refuse
 from bayesdyn.tables.dates import parse_dates
-from bayesdyn.tables.numbers import parse_numbers
+from bayesdyn.tables.numbers import parse_numbers, plain_numbers
 from bayesdyn.tables.periods import parse_periods
 from bayesdyn.tables.schema import Column
 
@@ -20,7 +20,7 @@ _TRUTH = dict.fromkeys(("yes", "y", "true", "t"), "1") | dict.fromkeys(
 )
 _EXACT = 2**53  # floats hold every whole number below this
 _COUNT = r"[+-]?(?:[0-9]+|[1-9][0-9]{0,2}(?:,[0-9]{3})+)(?:[.,]0+)?"
-_WHOLE = r"(?:0|-?[1-9][0-9]{0,17})(?:\.0+)?"
+_WHOLE = r"(?:0|-?[1-9][0-9]{0,18})(?:\.0+)?"
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,8 @@ def convert(cells: pd.Series, column: Column, context: Context) -> pd.Series:
         values = _typed(cells)
         if column.kind != "id" or _are_whole(values):
             return _check_numbers(values, column)
+    if column.kind == "number" and (plain := plain_numbers(cells)) is not None:
+        return _check_numbers(plain, column)
     codes, text = distinct(cells)
     try:
         parsed = _parse(text, column, context)
@@ -66,12 +68,13 @@ def infer(cells: pd.Series, context: Context, raw: bool) -> pd.Series:
     codes, text = distinct(cells)
     if not text.str.fullmatch(r"0[0-9]+|-?[0-9]{17,}|9[0-9]{15}").any():
         try:
-            sample = text if raw or text.str.len().max() == 1 else _truth(text)
-            values = context.numbers(sample)
+            # A lone "T" or "F" may be any code, but "Y" and "N" are yes and no.
+            words = raw or text.str.lower().isin(("t", "f")).any()
+            values = context.numbers(text if words else _truth(text))
             whole = raw and _are_whole(values)
             return pd.Series((values.astype(np.int64) if whole else values)[codes], copy=False)
         except BadCells as error:
-            if error.remedy and not raw:
+            if not raw and (error.remedy or error.bad.mean() < 0.25):
                 context.note(
                     f"kept as text, because of {text[error.bad].iloc[0]!r}: {error.problem}"
                 )
@@ -142,7 +145,14 @@ def _ids(text: pd.Series) -> pd.Series:
     whole, blank = text.str.fullmatch(_WHOLE).to_numpy(), is_blank(text)
     if whole.any() and (whole | blank).all():
         text = text.str.replace(r"\.0+$", "", regex=True)
-        return text.mask(blank) if blank.any() else text.astype(np.int64)
+        try:
+            return (
+                text.mask(blank)
+                if blank.any()
+                else pd.Series(pa.array(text).cast(pa.int64()).to_numpy())
+            )
+        except pa.ArrowInvalid:  # beyond 64 bits
+            return text
     # Among labels, "NA" may well be one.
     return text.mask(text.isin(("", "#N/A"))).str.normalize("NFC")
 

@@ -1,12 +1,12 @@
 """Numbers as people type them: 1200, 1,200.50, 1.200,50, $1,200, 1 200, (300)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayesdyn.tables.cells import distinct, is_blank, refuse
+from bayesdyn.tables.cells import DASHES, distinct, is_blank, refuse
 
 _CURRENCY = "(?:US\\$|R\\$|[$€£¥]|USD|EUR|GBP)"
 _GAP = "[ \u00a0\u202f\u2009]"
@@ -21,6 +21,21 @@ def _pattern(decimal: str, group: str) -> str:
 
 _POINT, _COMMA = _pattern(r"\.", ","), _pattern(",", r"\.")
 _PLAIN = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_DOUBTFUL = r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}"
+
+
+def plain_numbers(cells: pd.Series) -> np.ndarray | None:
+    """A long column of text as floats, at speed, if it plainly has decimal points; or None."""
+    if len(cells) < 1000 or not isinstance(cells.dtype, pd.StringDtype):
+        return None
+    if not _fits(
+        cells.iloc[:1000].dropna(), r"-?(?:0\.[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,}))"
+    ).any():
+        return None
+    try:
+        return np.array(_floats(cells.mask(cells == "") if (cells == "").any() else cells))
+    except pa.ArrowInvalid:
+        return None
 
 
 def parse_numbers(
@@ -32,8 +47,10 @@ def parse_numbers(
     a dollar sign; then the rest of the file, through `file_mark`; then the file's delimiter.
     """
     blank = is_blank(text)
+    if text[blank].isin(DASHES).any():
+        note("a dash was read as a missing value, not as zero")
     text = text.mask(blank, "0")
-    if delimiter in (",", "") and text.str.fullmatch(_PLAIN).all():
+    if _fits(text, _PLAIN).all() and not _fits(text, _DOUBTFUL).any():
         return np.where(blank, np.nan, _floats(text))
     bare = _undress(text)
     point, comma = _fits(bare, _POINT), _fits(bare, _COMMA)
@@ -55,16 +72,21 @@ def parse_numbers(
         commas, points = _fits(bare, ".*,.*"), _fits(bare, r".*\..*")
         if (commas | points).any() and not _fits(text, r"[^R]*[$£].*").any():
             mark = file_mark()
-            if not mark:
-                refuse(
-                    (commas & (delimiter not in (",", ""))) | (points & (delimiter == ";")),
-                    "this is ambiguous: the mark could separate thousands or decimals, "
-                    "and no other number in the file tells which",
-                    "Save the file with commas between cells, decimal points, and no "
-                    "thousands separators.",
-                )
-                if commas.any():
-                    note(f"the comma in {text[commas].iloc[0]!r} was read as separating thousands")
+            # Points are doubted only beside semicolons or decimal commas. Commas are taken for
+            # thousands only where they could not be a locale's decimal mark.
+            native = delimiter in (",", "")
+            doubt = (commas & (not mark and not native)) | (
+                points & (mark == "," and native or not mark and delimiter == ";")
+            )
+            refuse(
+                doubt,
+                "this is ambiguous: the mark could separate thousands or decimals, "
+                "and the file's other numbers do not settle it",
+                "Save the file with commas between cells, decimal points, and no thousands "
+                "separators.",
+            )
+            if not mark and commas.any():
+                note(f"the comma in {text[commas].iloc[0]!r} was read as separating thousands")
     if mark == ",":
         bare = bare.str.replace(r"[._]", "", regex=True).str.replace(",", ".")
     else:
@@ -72,12 +94,12 @@ def parse_numbers(
     return np.where(blank, np.nan, _floats(bare))
 
 
-def decimal_mark(frame: pd.DataFrame) -> str:
+def decimal_mark(columns: Iterable[pd.Series]) -> str:
     """The decimal mark that a table's columns of numbers agree on, or "" if they do not tell."""
     marks = set()
-    for _, column in frame.items():
+    for column in columns:
         if column.dtype.kind == "O":
-            text = distinct(column)[1].iloc[:5000]
+            text = distinct(column.iloc[:200_000])[1].iloc[:5000]
             bare = _undress(text[~is_blank(text)])
             point, comma = _fits(bare, _POINT).all(), _fits(bare, _COMMA).all()
             if point != comma:
@@ -93,6 +115,7 @@ def _undress(text: pd.Series) -> pd.Series:
         (f"^([(+-]?){_CURRENCY}{_GAP}*", r"\1"),
         (f"{_GAP}*{_CURRENCY}(\\)?)$", r"\1"),
         (r"^\(([^+-].*)\)$", r"-\1"),
+        (r"^([0-9].*)-$", r"-\1"),
         (f"{_GAP}|['\u2019]", "_"),
     ):
         text = text.str.replace(pattern, plain, regex=True)

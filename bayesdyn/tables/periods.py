@@ -27,6 +27,7 @@ _FORMS = [
     )
 ]
 _WORDS = MONTHS | {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+_DECIMAL = "this is ambiguous: the decimals could be a quarter, a month or a part of a year"
 _REMEDY = "Write every period in one way: a whole number, 2007Q1 or 1997-07."
 
 
@@ -57,6 +58,13 @@ def parse_periods(text: pd.Series, name: str, note: Callable[[str], None]) -> pd
     if bare.any() and (bare | blank).all() and named != 12:
         refuse(bare & (named != 4), "this is ambiguous: it could be a quarter or a month", _REMEDY)
         per_year[bare] = 4
+    spans = text.str.fullmatch("[0-9]{4}[-/][0-9]{2}").to_numpy() & (part == (year + 1) % 100)
+    if len(set(year[spans])) > 1 and (spans | blank).all() and named != 12:
+        refuse(
+            spans,
+            "this is ambiguous: it could be a fiscal year or a month",
+            "Write a fiscal year as one number, or a month as 1997m7.",
+        )
     if (per_year == 4).any() and (per_year == 12).any():
         rarer = min(per_year == 4, per_year == 12, key=np.sum)
         refuse(rarer, "the column mixes quarters and months", _REMEDY)
@@ -64,9 +72,6 @@ def parse_periods(text: pd.Series, name: str, note: Callable[[str], None]) -> pd
         return pd.Series(np.where(blank, np.nan, year))
     form = "{:04d}Q{}" if per_year.max() == 4 else "{:04d}-{:02d}"
     return pd.Series(list(map(form.format, year, part)), dtype="str").mask(blank)
-
-
-_DECIMAL = "this is ambiguous: the decimals could be a quarter, a month or a part of a year"
 
 
 def _split(value: str) -> tuple[int, int, int]:

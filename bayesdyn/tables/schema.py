@@ -54,7 +54,8 @@ class Schema:
     """A table's columns and the rules between its rows.
 
     `key` is unique and sorts the rows. `extras` keeps undeclared columns. The `constant` columns
-    may not change within `key[0]`. `consecutive` refuses gaps in the last key.
+    may not change within `key[0]`. `consecutive` refuses gaps in the last key. `repeated` is the
+    remedy to offer for a repeated key.
     """
 
     name: str
@@ -63,6 +64,7 @@ class Schema:
     extras: bool = False
     constant: Sequence[str] = ()
     consecutive: bool = False
+    repeated: str = ""
 
     def __post_init__(self) -> None:
         for part in ("columns", "key", "constant"):

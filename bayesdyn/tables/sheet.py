@@ -1,12 +1,15 @@
-"""From a file's cells to its table: without the title, empty rows and closing remarks."""
+"""From a file's cells to its table: without title, empty rows, total and remarks."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from bayesdyn.tables.cells import SPACE
+from bayesdyn.tables.cells import SPACE, where
 from bayesdyn.tables.table import Table, show
+
+_TOTAL = r"(?i)\s*(?:grand )?(?:totals?|sum):?\s*"
 
 
 def assemble(
@@ -17,7 +20,7 @@ def assemble(
     lines: np.ndarray,
     line_word: str,
 ) -> Table:
-    """A table of categorical text `columns`, with a note on every line that is left out."""
+    """A table of text `columns`, with a note on every line that is left out."""
     notes = []
     if titles := [text for row in above if (text := " ".join(row).strip())]:
         notes.append(f"Skipped {len(titles)} {line_word}(s) above the header: {show(titles[0])}.")
@@ -25,12 +28,13 @@ def assemble(
     repeats = np.ones(len(lines), bool)
     kept = []
     for name, column in zip(header, columns, strict=True):
-        values, codes = column.cat.categories.str.strip(SPACE), column.cat.codes.to_numpy()
-        present = np.asarray(values != "")
-        filled += present[codes]
-        repeats &= np.asarray(values == name.strip(SPACE))[codes]
-        if name.strip(SPACE) or present.any():
-            kept.append((name.strip(SPACE), column))
+        name = name.strip(SPACE)
+        present = ~_equals(column, "")
+        filled += present
+        if repeats.any():
+            repeats &= _equals(column, name)
+        if name or present.any():
+            kept.append((name, column))
     keep = (filled > 0) & ~repeats
     if repeats.any():
         notes.append(
@@ -44,8 +48,18 @@ def assemble(
             if " " in text and (apart or ":" in text or text.startswith("#")):
                 keep[row] = False
                 notes.append(f"Skipped {line_word} {lines[row]}, below the table: {show(text)}.")
+        first = kept[0][1]
+        if re.fullmatch(_TOTAL, first.iloc[end - 1]) and end > 1:
+            totals = where(first, lambda text: text.str.fullmatch(_TOTAL))
+            if totals.sum() == 1:
+                keep[end - 1] = False
+                notes.append(f"Skipped {line_word} {lines[end - 1]}, a row of totals.")
     frame = pd.DataFrame({i: column for i, (_, column) in enumerate(kept)}, copy=False)
     frame.columns = pd.Index([name for name, _ in kept])
     if not keep.all():
         frame, lines = frame[keep].reset_index(drop=True), lines[keep]
     return Table(frame, origin, notes, lines, line_word)
+
+
+def _equals(column: pd.Series, value: str) -> np.ndarray:
+    return where(column, lambda text: text.str.strip(SPACE) == value)

@@ -31,6 +31,11 @@ class Table:
     def __repr__(self) -> str:
         return f"<Table from {self.origin}: {len(self.frame):,} rows, {list(self.frame.columns)}>"
 
+    def header(self, position: int) -> str:
+        """What the source calls the frame's column at `position`."""
+        name = self.frame.columns[position]
+        return self.headers.get(name, name)
+
     def place(self, row: int) -> str:
         """Where the frame's row number `row` stands in the source, such as "line 12"."""
         return f"{self.line_word} {row if self.lines is None else self.lines[row]}"
@@ -42,9 +47,12 @@ class Table:
     def require(self, ok_mask: ArrayLike, column: str, problem: str, remedy: str) -> None:
         """Raise a DataError that names the first row of the source where `ok_mask` is false."""
         ok = np.broadcast_to(np.asarray(ok_mask, dtype=bool), len(self.frame))
-        if ok.all():
-            return
-        bad = np.flatnonzero(~ok)
+        if not ok.all():
+            raise self.error(~ok, column, problem, remedy)
+
+    def error(self, bad_mask: np.ndarray, column: str, problem: str, remedy: str) -> DataError:
+        """The error that `require` raises for the rows in `bad_mask`."""
+        bad = np.flatnonzero(bad_mask)
         row = self.first(bad)
         header = self.headers.get(column, column)
         where = f"{self.origin}, {self.place(row)}, column {header!r}"
@@ -53,7 +61,7 @@ class Table:
         if column in self.frame and (value := show(self.frame[column].iloc[row])):
             where += f", value {value}"
         count = f" ({len(bad):,} rows in all)" if len(bad) > 1 else ""
-        raise DataError(f"{where}: {problem.rstrip('.')}{count}. {sentence(remedy)}".strip())
+        return DataError(f"{where}: {problem.rstrip('.')}{count}. {sentence(remedy)}".strip())
 
     def describe(self) -> str:
         """The table's size, each column's range and blanks, and the notes, as plain text."""
