@@ -11,7 +11,8 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 
-# Sums may be reordered and fused, which lets loops vectorise. NaN and infinity keep their meaning.
+# Sums may be reordered and fused, which lets loops vectorise. NaN and infinity keep their meaning,
+# but test for them by `abs(x) < np.inf`: Numba's isfinite is x - x, which these flags fold away.
 FAST = frozenset({"contract", "reassoc", "nsz", "arcp"})
 # For code whose rounding is part of its method.
 EXACT = frozenset({"contract"})

@@ -1,0 +1,133 @@
+"""A PyMC model's log posterior and gradient as one native function.
+
+The optimiser and the sampler share it. Its data and its whitening map are passed by address, so
+it is compiled once for all models with the same graph, and no Python stands in a gradient's way.
+"""
+
+import copy
+import ctypes
+from collections import deque
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numba
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numba import types
+from pytensor.compile import SharedVariable
+from pytensor.graph import clone_replace, graph_replace, rewrite_graph
+from pytensor.graph.basic import equal_computations
+from pytensor.graph.traversal import graph_inputs
+from pytensor.link.numba.cache import compile_numba_function_src
+
+from bayesdyn.inference.graphs import BUILDING
+from bayesdyn.inference.space import Space
+from bayesdyn.kernels import native, whiten
+
+FAILED_SOLVE = 4  # nutpie's code for a log density that is not finite. 3 is for the gradient.
+_DOUBLES = types.CPointer(types.float64)
+_SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.CPointer(types.int64))
+_FROM_PYTHON = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
+_ENTRY = """
+def entry(size, z, gradient, logp, table):
+    center, factor = {center}, {factor}
+    try:
+        out = graph((push((carray(z, size), center, factor)), {data}))
+    except Exception:
+        return 1
+    logp[0] = out[0].item()
+    finite = pull((out[1], factor, carray(gradient, size)))
+    if not np.isfinite(logp[0]):
+        return {failed}
+    return 0 if finite else 3
+"""
+
+
+@dataclass(frozen=True)
+class _Compiled:
+    inputs: list[Any]
+    logp: Any
+    entry: Any
+
+    def serves(self, inputs: list[Any], logp: Any) -> bool:
+        same_types = [x.type for x in inputs] == [x.type for x in self.inputs]
+        return same_types and equal_computations([logp], [self.logp], inputs, self.inputs)
+
+
+_recent: deque[_Compiled] = deque(maxlen=32)
+
+
+def _compile(space: Space, logp: Any, data: list[Any]) -> Any:
+    values = space.model.value_vars
+    logp = rewrite_graph(logp, include=["canonicalize", "stabilize"], clone=False)
+    gradient = pt.concatenate([g.ravel() for g in pt.grad(logp, values)])
+    inputs = [space.point, *data]
+    with space.model:
+        function = pm.pytensorf.compile(
+            inputs, space.flatten([logp, gradient]), mode="NUMBA", on_unused_input="ignore"
+        )
+    kinds = [types.Array(native.argument_type(x.dtype, 0), x.ndim, "C") for x in inputs]
+    vector, matrix = native.argument_type(float, 1), native.argument_type(float, 2)
+    # The table lists each array's address and then its shape.
+    arrays, at = [], 0
+    for dtype, ndim in [("float64", 1), ("float64", 2), *((x.dtype, x.ndim) for x in data)]:
+        shape = "".join(f"table[{at + 1 + axis}], " for axis in range(ndim))
+        scalar = "bool_" if dtype == "bool" else dtype
+        arrays.append(f"carray(pointer(table[{at}]), ({shape}), np.{scalar})")
+        at += 1 + ndim
+    source = _ENTRY.format(
+        center=arrays[0], factor=arrays[1], data=", ".join(arrays[2:]), failed=FAILED_SOLVE
+    )
+    names = {
+        "np": np,
+        "carray": numba.carray,
+        "pointer": native.pointer,
+        "graph": native.link(function.vm.jit_fn, tuple(kinds))[0],
+        "push": native.link(whiten.push, (vector, vector, matrix))[0],
+        "pull": native.link(whiten.pull, (vector, matrix, vector))[0],
+    }
+    return numba.cfunc(_SIGNATURE)(compile_numba_function_src(source, "entry", names))
+
+
+class Target:
+    """The log posterior density of `space`'s point x = center + factor z, as a function of z."""
+
+    def __init__(self, space: Space) -> None:
+        self.size = space.size
+        with BUILDING:
+            logp = space.model.logp()
+            shared = [x for x in graph_inputs([logp]) if isinstance(x, SharedVariable)]
+            shared = [x for x in shared if isinstance(x.type, pt.TensorType)]
+            data = [x.type() for x in shared]
+            logp = graph_replace(logp, dict(zip(shared, data, strict=True)), strict=False)
+            inputs = [*space.model.value_vars, *data, space.point]
+            compiled = next((c for c in _recent if c.serves(inputs, logp)), None)
+            if compiled is None:
+                own = clone_replace(logp)  # Rewrites change a graph in place.
+                compiled = _Compiled(inputs, logp, _compile(space, own, data))
+                _recent.appendleft(compiled)
+        self.entry = compiled.entry
+        self._call = _FROM_PYTHON(self.entry.address)
+        self._data = [np.asarray(x.get_value(borrow=True), order="C") for x in shared]
+        self._place(np.zeros(self.size), np.empty((0, 0)))
+
+    def _place(self, center: np.ndarray, factor: np.ndarray) -> None:
+        self.center = np.ascontiguousarray(center, dtype=float)
+        self.factor = np.ascontiguousarray(factor, dtype=float)
+        arrays = [self.center, self.factor, *self._data]
+        self.table = np.array([n for a in arrays for n in (a.ctypes.data, *a.shape)], np.int64)
+
+    def whitened(self, center: np.ndarray, factor: np.ndarray) -> Self:
+        """The same density in other coordinates. `factor` is lower triangular, or empty."""
+        other = copy.copy(self)
+        other._place(center, factor)
+        return other
+
+    def __call__(self, z: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log density and its gradient: -inf and zeros where either is not finite."""
+        z, out = np.ascontiguousarray(z, dtype=float), np.empty(self.size + 1)
+        at = out.ctypes.data
+        if self._call(self.size, z.ctypes.data, at + 8, at, self.table.ctypes.data):
+            return -np.inf, np.zeros(self.size)
+        return float(out[0]), out[1:]

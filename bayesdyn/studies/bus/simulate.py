@@ -1,0 +1,48 @@
+"""Simulated fleets."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdyn.inference import Prior, simulation
+from bayesdyn.studies.bus.model import Model
+
+# Rust (1987), Table IX, group 4, at a discount of 0.9999.
+PUBLISHED = {"replacement_cost": 10.0749, "maintenance_cost": 2.2931}
+_INCREMENTS = np.array([1682, 2555, 55]) / 4292  # That group's sample shares.
+
+
+def simulate(
+    params: Mapping[str, Any] | None = None,
+    units: int | None = None,
+    periods: int | None = None,
+    seed: int = 1,
+    **settings: Any,
+) -> pd.DataFrame:
+    """A simulated fleet with new engines: by default group 4's 37 buses for 116 months.
+
+    `params` replaces any of the published values. With `class_weights`, buses have classes.
+    """
+    params = {**PUBLISHED, "increment_probabilities": _INCREMENTS, **(params or {})}
+    bus, period = simulation.grid(units, periods, default=(37, 116))
+    top = np.size(params["increment_probabilities"]) - 1
+    blank = pd.DataFrame({"bus": bus, "period": period, "state": 0, "replace": 0, "increment": top})
+    model = Model(blank, classes=simulation.classes(params), **settings)
+    return model.replicate(model.complete(params), simulation.generator(seed))["panel"]
+
+
+def demo(seed: int = 1) -> Model:
+    """The model that `bayesdyn demo` fits."""
+    return Model(simulate(units=100, seed=seed))
+
+
+def calibration(seed: int = 1) -> Model:
+    """The model that `bayesdyn calibrate` checks. Its priors give fleets that replace engines."""
+    priors = {
+        "replacement_cost": Prior("LogNormal", mu=2.1, sigma=0.3),
+        "maintenance_cost": Prior("LogNormal", mu=1, sigma=0.5),
+        "increment_probabilities": Prior("Dirichlet", a=[8, 12, 2]),
+    }
+    return Model(simulate(seed=seed), priors=priors)
