@@ -177,3 +177,28 @@ def run(
                 for p in range(PARAMETERS):
                     jacobian[h, p] = 0.0
     return values, jacobian, smoothed
+
+
+@kernel
+def backward(
+    cotangent: np.ndarray,
+    theta: np.ndarray,
+    terms: np.ndarray,
+    sizes: np.ndarray,
+    weights: np.ndarray,
+    grid: np.ndarray,
+    normal: np.ndarray,
+    quarters: np.ndarray,
+    projects: np.ndarray,
+    costs: np.ndarray,
+    task: int,
+    values: np.ndarray,
+    jacobian: np.ndarray,
+    smoothed: np.ndarray,
+) -> tuple[np.ndarray]:
+    """The gradient in theta of a weighted sum of the histories' log-likelihoods."""
+    gradient = np.zeros(PARAMETERS)
+    for h in range(cotangent.size):
+        for p in range(PARAMETERS):
+            gradient[p] += cotangent[h] * jacobian[h, p]
+    return (gradient,)

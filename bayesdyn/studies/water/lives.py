@@ -62,10 +62,14 @@ def live(
 
 
 def realised(
-    values: Mapping[str, Any], settings: Settings, policy: Policy, systems: int, seed: Any
+    values: Mapping[str, Any],
+    settings: Settings,
+    policy: Policy,
+    systems: int,
+    rng: np.random.Generator,
 ) -> tuple[dict[str, float], dict[str, np.ndarray]]:
     """The outcomes and paths of a policy in one simulated future of so many systems."""
-    rng, gumbel = np.random.default_rng(seed), settings.outcome_shock == "gumbel"
+    gumbel = settings.outcome_shock == "gumbel"
     quality, quarters, projects, _ = live(
         values, settings, policy, systems, settings.horizon, rng, gumbel
     )

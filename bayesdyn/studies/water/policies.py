@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from bayesdyn import inference
 from bayesdyn.errors import SolverError
-from bayesdyn.inference import options
-from bayesdyn.inference.options import NonNegative, Share
+from bayesdyn.inference import NonNegative, Share
 from bayesdyn.studies.water import bellman
 from bayesdyn.studies.water.bellman import COST_WEIGHT, EFFECTS, INITIAL_SD, PERSISTENCE, REACTIVE
 from bayesdyn.studies.water.lattice import push, transitions
@@ -24,7 +24,7 @@ PATHS = (
 )
 
 
-class Policy(options.Policy):
+class Policy(inference.Policy):
     """A permanent change, known from the first year. Money is in millions of dollars.
 
     `penalty` adds to the cost weight. An increase adds to the size of every project of its type.

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, sici, softmax
 
-from bayesdyn.errors import SolverError, SpecificationError
+from bayesdyn import limits
+from bayesdyn.errors import SolverError
 from bayesdyn.studies.water import kernel
 from bayesdyn.studies.water.bellman import INITIAL_SD, THRESHOLDS
 from bayesdyn.studies.water.histories import Histories
@@ -50,10 +51,7 @@ def forecast(
     panel: pd.DataFrame, settings: Settings, draws: Draws, years: int, prob: float
 ) -> pd.DataFrame:
     """The chance of any violation in each of the years that follow the panel's last."""
-    if not (isinstance(years, int | np.integer) and 1 <= years <= MAX_FORECAST_YEARS):
-        raise SpecificationError(
-            f"years must be a whole number from 1 to {MAX_FORECAST_YEARS}, not {years!r}."
-        )
+    years = limits.count("years", years, MAX_FORECAST_YEARS)
     tails, last = _tails(prob), int(panel["year"].max())
     histories, grid = Histories.of(panel, until=last + years), settings.grid
     out = np.empty((*histories.quarters.shape, 3))
@@ -73,8 +71,7 @@ def forecast(
 
 
 def _tails(prob: float) -> np.ndarray:
-    if not 0 < prob < 1:
-        raise SpecificationError(f"prob must lie between 0 and 1, not {prob!r}.")
+    prob = limits.probability(prob)
     return np.array([1 - prob, 1 + prob]) / 2
 
 

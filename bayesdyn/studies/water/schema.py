@@ -1,6 +1,7 @@
 """The panel's columns, and the rules between them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
@@ -40,6 +41,10 @@ PANEL = Schema(
         ),
     ],
     key=("system", "year"),
+    repeated=(
+        "Keep one row for each system and year. Sileo (2023, footnote 31) pools a year's projects "
+        "by type and keeps the type that cost more; water.read_sdwis does the same."
+    ),
 )
 
 
@@ -79,4 +84,4 @@ def completed(table: Table) -> pd.DataFrame:
 
 def read_panel(source: Source, columns: Mapping[str, str] | None = None) -> Table:
     """The panel, with any further columns."""
-    return read_table(source, Schema(PANEL.name, PANEL.columns, PANEL.key, extras=True), columns)
+    return read_table(source, replace(PANEL, extras=True), columns)

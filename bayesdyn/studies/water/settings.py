@@ -8,9 +8,9 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from pydantic import Field
 
+from bayesdyn import inference
 from bayesdyn.errors import SpecificationError, check_names
-from bayesdyn.inference import options
-from bayesdyn.inference.options import Discount, NonNegative, Positive
+from bayesdyn.inference import Discount, NonNegative, Positive
 
 # Sileo (2023), Table 6.
 PUBLISHED: dict[str, Any] = {
@@ -28,7 +28,7 @@ MAX_NODES = 2_000
 LogSd = Annotated[float, Field(ge=0, le=4)]
 
 
-class Settings(options.Settings):
+class Settings(inference.Settings):
     """Money is in millions of dollars, and quality in standard deviations of its yearly shock."""
 
     discount: Discount = 0.95
