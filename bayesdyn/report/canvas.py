@@ -71,7 +71,8 @@ def grid(chart: Chart) -> Figure:
     longest = max((len(shorten(key.label, 40)) for key in chart.legend), default=0)
     across = max(1, int(width / (0.7 + 0.07 * longest)))
     margins = 0.2 * (caption.count("\n") + 2 + math.ceil(len(chart.legend) / across))
-    figure = Plot(figsize=(width, rows * height + margins), layout="constrained")
+    figure = Plot(figsize=(width, rows * height + margins))
+    figure.set_layout_engine("constrained", w_pad=0.14, h_pad=0.06)
     figure.suptitle(caption, fontsize=9, color=GREY, **LITERAL)
     for i, panel in enumerate(chart.panels):
         _draw(panel, figure.add_subplot(rows, columns, i + 1))
@@ -148,4 +149,4 @@ def left_out(shown: int, total: int, what: str) -> str:
     """A sentence to end a caption with, if not everything is shown."""
     if shown >= total:
         return ""
-    return f" The first {shown:,} of {total:,} {what} are shown; {total - shown:,} are left out."
+    return f" The first {shown:,} of {total:,} {what} are shown ({total - shown:,} left out)."

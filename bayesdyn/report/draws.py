@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from scipy.special import ndtr
 
 from bayesdyn.report.canvas import BLUE, COLOURS, GREY, Chart, Key, Panel, left_out, number
 
@@ -89,14 +90,15 @@ def _density(values: np.ndarray, lower: float, upper: float) -> tuple[np.ndarray
 
 
 def _wide_density(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A density from the spacing of quantiles, which suits any scale and heavy tails."""
-    levels = np.linspace(0.002, 0.998, 81)
-    quantiles = np.quantile(values, levels)
-    at = np.arange(len(levels))
-    reach = np.clip(np.minimum(at, at[::-1]), 1, 10)
-    below, above = np.maximum(at - reach, 0), np.minimum(at + reach, at[-1])
-    widths = quantiles[above] - quantiles[below]
-    return quantiles, (levels[above] - levels[below]) / np.where(widths > 0, widths, np.nan)
+    """A density that suits any scale and heavy tails, from the slope of the normal Q-Q curve."""
+    z = np.linspace(-2.8, 2.8, 113)
+    quantiles = np.quantile(values, ndtr(z))
+    weights = np.exp(-0.5 * ((z - z[:, None]) / 0.3) ** 2)
+    centred = z - (weights @ z / weights.sum(axis=1))[:, None]
+    slopes = (
+        (weights * centred) @ (quantiles - quantiles.mean()) / (weights * centred**2).sum(axis=1)
+    )
+    return quantiles, np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi) / np.maximum(slopes, 1e-300)
 
 
 def traces(posterior: xr.Dataset, limit: int) -> Chart:

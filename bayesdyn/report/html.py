@@ -2,6 +2,7 @@
 
 import base64
 import os
+import re
 from dataclasses import dataclass, field
 from importlib import resources
 from typing import Any
@@ -10,6 +11,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 import xarray as xr
+from markupsafe import Markup
 
 from bayesdyn.report import bands, checks, draws
 from bayesdyn.report.canvas import Panel, image, left_out, number, percent
@@ -61,11 +63,12 @@ def _render(report: Report) -> str:
         lstrip_blocks=True,
     )
     environment.filters["data_uri"] = _data_uri
+    environment.filters["breakable"] = _breakable
     return environment.get_template("report.html.jinja").render(
         report=report,
         prob=percent(report.prob),
         summary=_table(report.summary, _unsettled(report.summary)),
-        densities=draws.prior_posterior(report.prior, report.posterior, 12),
+        densities=draws.prior_posterior(report.prior, report.posterior, 18),
         traces=draws.traces(report.posterior, 9),
         sensitivity=_sensitivity(report.sensitivity),
         predictive=_predictive(report.predictive),
@@ -78,6 +81,11 @@ def _render(report: Report) -> str:
 
 def _data_uri(panel: Panel) -> str:
     return "data:image/png;base64," + base64.b64encode(image(panel)).decode()
+
+
+def _breakable(name: object) -> Markup:
+    """A name, escaped, that a narrow screen may break at its underscores and brackets."""
+    return Markup("<wbr>").join(re.split(r"(?<=_)|(?=\[)", str(name)))
 
 
 def _unsettled(summary: pd.DataFrame) -> np.ndarray:
@@ -111,7 +119,7 @@ def _effects(frame: pd.DataFrame | None, prob: float) -> dict[str, Any] | None:
     outcomes = frame.index.unique(1)
     order = np.argsort(outcomes.get_indexer(frame.index.get_level_values(1)), kind="stable")
     by_outcome = frame.iloc[order].swaplevel().rename_axis(["outcome", "policy"])
-    return {"chart": bands.effects(frame, prob, 24), "table": _table(by_outcome, limit=2000)}
+    return {"chart": bands.effects(frame, prob, 48), "table": _table(by_outcome, limit=2000)}
 
 
 def _table(

@@ -84,10 +84,12 @@ def _read_regular(file: IO[str], delimiter: str, skip: int, width: int) -> list[
         arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
     )
     builders = [Builder() for _ in names]
+    quoted = False
     for _ in range(skip):
         file.readline()
     while text := file.read(_BLOCK) + file.readline():
         text += "" if text.endswith(("\n", "\r")) else "\n"
+        quoted = quoted or '"' in text
         try:
             block = arrow_csv.read_csv(pa.BufferReader(text.encode()), *options)
         except pa.ArrowInvalid:
@@ -97,7 +99,7 @@ def _read_regular(file: IO[str], delimiter: str, skip: int, width: int) -> list[
     columns = [builder.finish() for builder in builders]
     # A line break may be an unclosed quote that swallowed rows; a quote, one after a space.
     odd = (where(column, lambda text: text.str.contains(r'[\r\n]|^ +"')) for column in columns)
-    return None if any(mask.any() for mask in odd) else columns
+    return None if quoted and any(mask.any() for mask in odd) else columns
 
 
 def _rows(

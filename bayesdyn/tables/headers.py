@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from statistics import median_low
 
 HEAD_ROWS = 100  # how far down the header is looked for
 
 
+@lru_cache(2**14, typed=True)
 def snake_case(header: object) -> str:
     """Turn "Heat Input", "heat-input" and "HeatInput" into "heat_input"."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", unicodedata.normalize("NFKC", str(header)))

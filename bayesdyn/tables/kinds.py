@@ -52,18 +52,18 @@ def convert(cells: pd.Series, column: Column, context: Context) -> pd.Series:
             _check_blanks(parsed.isna(), column)
     except BadCells as error:
         raise BadCells(error.bad[codes], error.problem, error.remedy) from None
-    return pd.Series(parsed.array.take(codes), copy=False)
+    return _spread(parsed, codes)
 
 
 def infer(cells: pd.Series, context: Context, raw: bool) -> pd.Series:
     """An undeclared column: numbers where all of it parses, and otherwise text.
 
     Codes with leading zeros or too many digits stay text. Numbers are floats, and yes/no is 1/0.
-    With `raw`, whole numbers are integers, words stay words, and text is categorical.
+    With `raw`, whole numbers are integers and words stay words.
     """
     if cells.dtype.kind in "biuf":
         values = _typed(cells)
-        if values.dtype.kind == "f" or (abs(values) < _EXACT).all():
+        if values.dtype.kind == "f" or (abs(values.astype(float)) < _EXACT).all():
             return pd.Series(values if raw else values.astype(float), copy=False)
     codes, text = distinct(cells)
     if not text.str.fullmatch(r"0[0-9]+|-?[0-9]{17,}|9[0-9]{15}").any():
@@ -78,8 +78,15 @@ def infer(cells: pd.Series, context: Context, raw: bool) -> pd.Series:
                 context.note(
                     f"kept as text, because of {text[error.bad].iloc[0]!r}: {error.problem}"
                 )
-    text = text.mask(text == "")
-    return pd.Series((pd.Categorical(text) if raw else text.array).take(codes), copy=False)
+    return _spread(text.mask(text == ""), codes)
+
+
+def _spread(values: pd.Series, codes: np.ndarray) -> pd.Series:
+    """From distinct values back to rows. Text is categorical, which is light and quick to sort."""
+    if values.dtype != "str":
+        return pd.Series(values.array.take(codes), copy=False)
+    ranks, labels = pd.factorize(values, sort=True)
+    return pd.Series(pd.Categorical.from_codes(ranks.astype(np.int32)[codes], labels), copy=False)
 
 
 def _typed(cells: pd.Series) -> np.ndarray:

@@ -13,13 +13,13 @@ def match(cells: Table, schema: Schema, mapping: dict[str, str]) -> dict[str, in
     """The position in the source of each column that is kept, in the result's order."""
     everything = list(range(cells.frame.shape[1]))
     found = {ours: _find(cells, theirs, everything, True) for ours, theirs in mapping.items()}
+    rest = [i for i in everything if i not in found.values()]
     for column in schema.columns:
         if column.name not in mapping:
-            free = [i for i in everything if i not in found.values()]
-            position = _find(cells, column.name, free, False)
+            position = _find(cells, column.name, rest, False)
+            rest = [i for i in rest if i != position]
             if position is not None or column.required:
                 found[column.name] = position
-    rest = [i for i in everything if i not in found.values()]
     if absent := [name for name, position in found.items() if position is None]:
         raise _absent(cells, absent, mapping, rest)
     order = dict.fromkeys([column.name for column in schema.columns] + list(mapping))
@@ -59,8 +59,9 @@ def _twice(cells: Table, name: str, first: int, second: int) -> DataError:
 
 def _find(cells: Table, name: str, free: list[int], exact: bool) -> int | None:
     """The position of the header `name`: as spelled if `exact`, or else however it is spelled."""
+    headers = cells.frame.columns.tolist()
     for fold in (str, snake_case, squash)[0 if exact else 1 :]:
-        found = [i for i in free if fold(cells.frame.columns[i]) == fold(name)]
+        found = [i for i in free if fold(headers[i]) == fold(name)]
         if len(found) > 1:
             raise _twice(cells, name, found[0], found[1])
         if found:

@@ -48,7 +48,11 @@ def read_table(source: Source, schema: Schema, columns: Mapping[str, str] | None
             values[name] = _infer(cells, position, contexts(name))
     table = _result(cells, positions, values)
     del cells, contexts, values
-    return arrange(table, schema)
+    frame = arrange(table, schema).frame
+    for name in frame.select_dtypes("category"):
+        text = frame[name].cat
+        frame[name] = text.categories.array.take(text.codes.to_numpy(), allow_fill=True)
+    return table
 
 
 def read_raw(source: Source) -> Table:
@@ -105,7 +109,9 @@ def _infer(cells: Table, position: int, context: Context) -> pd.Series:
     codes = cells.codes.get(cells.frame.columns[position])
     if codes is None or values.dtype.kind == "f":
         return values
-    context.note(f"the codes were read, not value labels such as {show(values.max())}")
+    context.note(
+        f"the codes were read, not value labels such as {show(values.astype('str').max())}"
+    )
     return infer(codes, context, raw=False)
 
 

@@ -122,7 +122,7 @@ def _write_stata(frame: pd.DataFrame, path: Path) -> None:
     for name, column in frame.items():
         if column.dtype == "str":
             frame[name] = column.fillna("").astype(object)
-        elif column.dtype.kind in "iu" and (column.abs() >= 2**53).any():
+        elif column.dtype.kind in "iu" and (column.astype(float).abs() >= 2**53).any():
             frame[name] = column.astype("str").astype(object)  # Stata has no 64-bit integers
     with warnings.catch_warnings(action="error", category=pd.errors.InvalidColumnName):
         try:

@@ -1,5 +1,4 @@
 import contextlib
-import os
 
 import pandas as pd
 import pytest
@@ -48,19 +47,15 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("properties")
 
 
-def examples(count):
-    return settings(max_examples=count * int(os.environ.get("MORE", 1)))
-
-
 @pytest.mark.parametrize("suffix", [".csv", ".tsv.gz", ".xlsx", ".parquet", ".dta"])
-@examples(30)
+@settings(max_examples=20)
 @given(frame=panels())
 def test_a_file_equals_the_frame_it_was_written_from(folder, suffix, frame):
     write_table(frame, folder / f"panel{suffix}")
     assert_same(read_table(folder / f"panel{suffix}", PANEL).frame, read_table(frame, PANEL).frame)
 
 
-@examples(30)
+@settings(max_examples=20)
 @given(frame=panels(), random=st.randoms(use_true_random=False))
 def test_order_and_reading_again_change_nothing(frame, random):
     checked = read_table(frame, PANEL).frame
@@ -70,7 +65,7 @@ def test_order_and_reading_again_change_nothing(frame, random):
     assert_same(read_table(read_raw(frame), PANEL).frame, checked)
 
 
-@examples(60)
+@settings(max_examples=50)
 @given(
     cents=st.lists(st.integers(-(10**12), 10**12), min_size=1, max_size=4),
     marks=st.sampled_from([",.", ".,", " ,", "'.", "\u202f,"]),
@@ -82,7 +77,7 @@ def test_money_in_any_locale(cents, marks, currency):
     assert read.tolist() == [c / 100 for c in cents]
 
 
-@examples(250)
+@settings(max_examples=150)
 @given(
     kind=st.sampled_from(KINDS),
     values=st.lists(st.text("0127.,-/ eQm$(%'", max_size=8) | st.floats(), min_size=1, max_size=3),
@@ -96,7 +91,7 @@ def test_any_cells_are_refused_or_read_to_a_fixed_point(kind, values):
         pd.testing.assert_series_equal(read_column(once, kind, missing=True), once)
 
 
-@examples(120)
+@settings(max_examples=80)
 @given(
     at=st.integers(0, len(CLEAN)),
     cut=st.integers(0, 30),

@@ -21,6 +21,15 @@ def test_every_format_reads_back(tmp_path, suffix):
     assert list(path.parent.iterdir()) == [path]
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("suffix", [".xlsx", ".dta"])
+@pytest.mark.parametrize("large", [-(2**63), 2**40, 2**53 + 1])
+def test_long_ids_keep_every_digit(tmp_path, suffix, large):
+    frame = EXPECTED.assign(plant=[large, large, large + 2])
+    write_table(frame, tmp_path / f"panel{suffix}")
+    assert_same(read_table(tmp_path / f"panel{suffix}", SCHEMA).frame, frame)
+
+
 def test_text_stays_text_in_csv(tmp_path):
     write_table(pd.DataFrame({"=name": RISKY, "change": -1.5}), tmp_path / "t.csv")
     text = (tmp_path / "t.csv").read_text()
