@@ -29,7 +29,7 @@ from bayesdyn.report.canvas import (
 )
 
 BASELINE = "baseline"
-ROW = 0.34  # inches for a labelled interval
+ROW = 0.38  # inches for a labelled interval
 
 
 def effects(summary: pd.DataFrame, prob: float, limit: int) -> Chart:
@@ -57,8 +57,8 @@ def label_rows(axes: Axes, labels: Sequence[object], figures: Sequence[str], roo
     style: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "fontsize": 8.5, **LITERAL}
     style |= {"bbox": {"facecolor": "white", "edgecolor": "none", "pad": 0.5}, "in_layout": False}
     for row, (label, figure) in enumerate(zip(labels, figures, strict=True)):
-        axes.text(0, row - 0.27, shorten(label, room - len(figure)), color=INK, **style)
-        axes.text(1, row - 0.27, figure, color=GREY, ha="right", **style)
+        axes.text(0, row - 0.22, shorten(label, room - len(figure)), color=INK, **style)
+        axes.text(1, row - 0.22, figure, color=GREY, ha="right", **style)
 
 
 def _intervals(keys: list[Key], values: np.ndarray, changed: bool, axes: Axes) -> None:

@@ -23,12 +23,13 @@ def outside(table: pd.DataFrame) -> np.ndarray:
 
 def predictive(table: pd.DataFrame, limit: int) -> Chart:
     shown = table.iloc[:limit]
-    count = math.ceil(len(shown) / 12)
-    size = math.ceil(len(shown) / max(count, 1))
+    count = 1 if len(shown) <= 6 else 3 * math.ceil(len(shown) / 36)  # fills rows of three
+    size = math.ceil(len(shown) / count)
     panels = []
     for start in range(0, len(shown), size or 1):
         rows = shown.iloc[start : start + size]
-        title = f"Statistics {start + 1} to {start + len(rows)}" if count > 1 else "Statistics"
+        last = start + len(rows)
+        title = f"Statistics {start + 1} to {last}" if len(rows) > 1 else f"Statistic {last}"
         panels.append(Panel(title, partial(_statistics, rows, size), "", 0.7 + ROW * size, False))
     caption = (
         "Each observed statistic (dot and figure) against its band over replicated panels. "

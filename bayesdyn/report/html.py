@@ -18,6 +18,14 @@ from bayesdyn.report.canvas import Panel, image, left_out, number, percent
 from bayesdyn.tables.paths import atomic
 
 MAX_ROWS, MAX_COLUMNS = 300, 40  # of a table
+_MEANINGS = {
+    "ess_bulk": "the effective number of draws, which should be at least 400",
+    "r_hat": "compares the chains, and should be at most 1.01",
+    "p_value": "the share of replicated panels above the observed value; near 0 or 1 is a miss",
+    "spread_kept": "the posterior's width over the prior's; near 1, the data say little",
+    "prior_sensitivity": "how far the posterior moves when the prior is given more or less weight",
+    "likelihood_sensitivity": "the same for the data",
+}
 
 
 @dataclass(frozen=True)
@@ -149,6 +157,7 @@ def _table(
             }
             for i, name in enumerate(names)
         ],
+        "meanings": [(name, _MEANINGS[name]) for name in shown if name in _MEANINGS],
         "cut": (cut + left_out(shown.shape[1], frame.shape[1], "columns")).strip(),
     }
 

@@ -72,3 +72,14 @@ def test_a_report_with_awkward_labels(browser, tmp_path, label):
     assert page.locator("script").count() == 0
     assert page.title() == f"NOT CONVERGED: {label}" and page.inner_text("h1") == label
     assert page.inner_text("#counterfactuals figcaption") == label
+
+
+def test_the_report_of_a_fit(browser, tmp_path):
+    from bayesdyn.studies import bus
+
+    fit = bus.Model(bus.simulate(seed=1)).fit(seed=1, progress=False)
+    fit.report(tmp_path / "report.html", progress=False)
+    page, _ = inspect(browser, tmp_path / "report.html")
+    assert "The fit has converged." in page.inner_text("#verdict")
+    for section in ("counterfactuals", "predictive", "priors", "chains"):
+        assert page.locator(f"#{section} figure").count() > 0
