@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from bayesdyn.errors import DataError, SpecificationError, check_names
+from bayesdyn.studies.macro.schema import INPUT_OUTPUT
 from bayesdyn.tables import Column, Schema, Source, Table, read_table
 from bayesdyn.tables.cells import as_text
-from bayesdyn.tables.headers import squash
+from bayesdyn.tables.headers import matches, squash
 from bayesdyn.tables.sources import load
 
 _NOT_A_SECTOR = re.compile(r"[TVF]\d\d+[A-Z0-9]*|VA(BAS|PRO)")  # totals, value added, final uses
@@ -71,11 +72,18 @@ def _long(use: pd.DataFrame, sectors: list[str], notes: list[str]) -> pd.DataFra
     )
 
 
-def square_as_long(cells: Table, sectors: Collection[str] | None) -> Table:
-    """A square table as buyer, seller and value, for the given sectors alone.
+def read_purchases(
+    source: Source, columns: Mapping[str, str], sectors: Collection[str] | None
+) -> Table:
+    """The input_output table, from rows of buyer, seller and value or from a square.
 
-    Sellers are in rows, unless the first column is headed "buyer".
+    A square has sellers in rows, unless its first column is headed "buyer". Only the given
+    sectors are taken from it.
     """
+    wanted = [columns.get(column.name, column.name) for column in INPUT_OUTPUT.columns]
+    cells = load(source, wanted, INPUT_OUTPUT.name)
+    if columns or matches(list(cells.frame), wanted) >= 2:
+        return read_table(cells, INPUT_OUTPUT, columns)
     use, _, notes = _square(cells)
     if squash(cells.frame.columns[0]) == "buyer":
         use = use.T
@@ -88,7 +96,7 @@ def square_as_long(cells: Table, sectors: Collection[str] | None) -> Table:
         )
     if len(kept) < len(shared):
         notes.append(f"{len(shared) - len(kept)} sectors outside the sectors table were left out.")
-    return Table(_long(use, kept, notes), cells.origin, notes)
+    return read_table(Table(_long(use, kept, notes), cells.origin, notes), INPUT_OUTPUT)
 
 
 def read_bea(

@@ -9,6 +9,7 @@ from scipy import linalg, optimize, sparse, stats
 from bayesdyn.errors import SpecificationError
 from bayesdyn.studies.macro.panel import Array, Panel
 
+MIN_PLANTS = 20
 STARTS = ((0.1, 0.3), (0.1, 0.7), (0.3, 0.5), (0.6, 0.2))  # for capital and materials
 
 
@@ -26,7 +27,7 @@ def least_squares(panel: Panel, value_added: bool) -> tuple[Array, Array]:
     """Elasticities and their standard errors, clustered by plant."""
     logs = panel.logs - panel.logs.mean(axis=0)
     x = logs[:, : -2 if value_added else -1]
-    bread = np.linalg.inv(x.T @ x)
+    bread = np.linalg.pinv(x.T @ x)
     theta = bread @ x.T @ logs[:, -1]
     influence = _by_plant(panel, x * (logs[:, -1] - x @ theta)[:, None]) @ bread
     error = np.sqrt((influence**2).sum(axis=0) * len(influence) / (len(influence) - 1))
@@ -43,6 +44,11 @@ class LevinsohnPetrin:
     def __init__(
         self, panel: Panel, value_added: bool, degree: int, start: Array | None = None
     ) -> None:
+        if start is None and len(np.unique(panel.plant[panel.continuing])) < MIN_PLANTS:
+            raise SpecificationError(
+                f"The proxy method needs {MIN_PLANTS} plants in each sector that are seen in "
+                "consecutive years. Merge small sectors, or leave them out."
+            )
         self.panel, self.value_added, self.degree = panel, value_added, degree
         self.now, self.before = panel.continuing, panel.continuing - 1
         self.logs = panel.logs - panel.logs.mean(axis=0)

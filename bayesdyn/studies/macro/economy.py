@@ -10,7 +10,7 @@ from bayesdyn.studies.macro.market_kernel import clear_markets, sales_shares
 from bayesdyn.studies.macro.transition_kernel import Array, first_guess, general_path, partial_path
 
 
-def cap_returns(technology: Array, limit: float) -> Array:
+def cap_returns(technology: Array, limit: Array | float) -> Array:
     """Scale down the elasticities, on the next to last axis, where they sum to over `limit`."""
     return technology * np.minimum(1.0, limit / technology.sum(axis=-2, keepdims=True))
 

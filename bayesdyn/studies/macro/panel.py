@@ -36,12 +36,16 @@ class Panel:
         offset = first[drawn] - (np.cumsum(length[drawn]) - length[drawn])
         return np.arange(len(plant)) + offset[plant], plant
 
+    def yearly_means(self) -> Array:
+        """For each row, the means of `logs` in its year."""
+        _, year, count = np.unique(self.year, return_inverse=True, return_counts=True)
+        return np.column_stack([np.bincount(year, column) / count for column in self.logs.T])[year]
+
     def centred(self) -> "Panel":
         """Less each year's means. A plant that is alone in a year says nothing then."""
         _, year, count = np.unique(self.year, return_inverse=True, return_counts=True)
-        means = np.column_stack([np.bincount(year, column) / count for column in self.logs.T])
         keep = count[year] > 1
-        logs = (self.logs - means[year])[keep]
+        logs = (self.logs - self.yearly_means())[keep]
         return Panel(self.plant[keep], self.year[keep], logs, self.labor_kinds)
 
     def spells(self) -> tuple[Index, Index]:

@@ -8,8 +8,8 @@ ELASTICITIES = (
     "materials_elasticity",
     "pollution_elasticity",
 )
-# Releases are proportional to their elasticity, which Tables D1 and D2 put at or below zero.
-MIN_POLLUTION_ELASTICITY = 0.0005
+# A floor for Tables D1 and D2, which put some pollution elasticities at or below zero.
+MIN_ELASTICITY = 0.0005
 
 NAMES = {
     "311": "Food",
@@ -97,5 +97,4 @@ STANDARD_ERRORS: dict[str, Any] = {"kappa_1": 0.054, **_columns(_TABLE_2, 1)}
 # Table 3, all firms: the estimate and its standard error.
 ALL_FIRMS = (0.165, 0.070)
 # Tables D1 (1987-2002) and D2 (2003-2019): estimates and standard errors.
-EARLY = (_columns(_TABLE_D1, 0), _columns(_TABLE_D1, 1))
-LATE = (_columns(_TABLE_D2, 0), _columns(_TABLE_D2, 1))
+PERIODS = [(_columns(table, 0), _columns(table, 1)) for table in (_TABLE_D1, _TABLE_D2)]

@@ -1,85 +1,140 @@
 """Equation (10): yearly changes within plants, regressed on changes in the sector's index."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import sparse
+import pandas as pd
+import pytensor.tensor as pt
 
-from bayesdyn.errors import SpecificationError
+from bayesdyn.errors import DataError
+from bayesdyn.inference import Parameter, Prior, Values
+from bayesdyn.ops.kernel import data
+from bayesdyn.studies.macro.absorb import absorb
+from bayesdyn.studies.macro.blocks import Block, Estimates, from_logs, to_logs
+from bayesdyn.studies.macro.network import known_positions
 from bayesdyn.studies.macro.panel import Array, Index
+from bayesdyn.studies.macro.settings import Settings
+from bayesdyn.tables import Table
+
+INTENSITY = "revenue"  # the main regression, of revenue over releases
 
 
-@dataclass(frozen=True)
-class Regression:
-    """All that the likelihood needs, once plant effects are integrated out.
-
-    Each sector's year effects, net of its plants', are rotated into independent contrasts:
-    `contrast` ~ N(`index` kappa_1 + `years` year_effects, noise_sd^2 / `precision` +
-    sector_shock_sd^2). The remaining `freedom` dimensions hold noise alone, with sum of squares
-    `squares`.
-    """
-
-    contrast: Array
-    precision: Array
-    index: Array
-    years: Array
-    sector: Index
-    squares: float
-    freedom: float
-
-    def partial_index(self) -> Array:
-        """The part of the index that the year effects do not explain, weighted."""
-        root = np.sqrt(self.precision)
-        years, index = self.years * root[:, None], self.index * root
-        return index - years @ np.linalg.lstsq(years, index, rcond=1e-10)[0]
-
-    def least_squares(self) -> tuple[float, float]:
-        """The slope with plant and year effects, and its standard error clustered by sector."""
-        root, index = np.sqrt(self.precision), self.partial_index()
-        design = np.column_stack([self.index, self.years]) * root[:, None]
-        fit = np.linalg.lstsq(design, self.contrast * root, rcond=1e-10)[0]
-        scores = np.bincount(self.sector, index * (self.contrast * root - design @ fit))
-        groups = len(np.unique(self.sector))
-        # With two sectors the scores cancel by construction, and say nothing of the error.
-        variance = scores @ scores * groups / (groups - 1) if groups > 2 else np.nan
-        return fit[0], np.sqrt(variance) / (index @ index)
+def _names(column: str) -> list[str]:
+    """A regression's slope, year effects, noise and sector shocks."""
+    slope, prefix = (
+        ("kappa_1", "") if column == INTENSITY else (f"effect_on_{column}", f"{column}_")
+    )
+    return [slope, *(prefix + name for name in ("year_effect", "noise_sd", "sector_shock_sd"))]
 
 
-def absorb(
-    change: Array, weight: Array, plant: Index, year: Index, sector: Index, index_change: Array
-) -> Regression:
-    """Reduce a row per plant and year to a few numbers per sector and year.
+class Regulation(Block):
+    """The regression that gives kappa_1, and any others of the same form."""
 
-    `year` and `sector` number the rows and columns of `index_change`.
-    """
-    years = len(index_change)
-    pieces, squares, freedom = [], 0.0, 0
-    for j in np.unique(sector):
-        rows = np.flatnonzero(sector == j)
-        _, unit = np.unique(plant[rows], return_inverse=True)
-        w, total = weight[rows], np.bincount(unit, weight[rows])
-        y = change[rows] - (np.bincount(unit, w * change[rows]) / total)[unit]
-        seen = sparse.csr_array((w / np.sqrt(total[unit]), (unit, year[rows])), (len(total), years))
-        gram = np.diag(np.bincount(year[rows], w, years)) - (seen.T @ seen).toarray()
-        precision, axes = np.linalg.eigh(gram)
-        kept = precision > 1e-11 * w.sum()
-        precision, axes = precision[kept], axes[:, kept].T
-        contrast = axes @ np.bincount(year[rows], w * y, years) / precision
-        squares += w @ y**2 - precision @ contrast**2
-        freedom += len(rows) - len(total) - len(precision)
-        pieces.append((contrast, precision, axes @ index_change[:, j], axes, np.full(len(axes), j)))
-    if freedom < 1:
-        raise SpecificationError(
-            "The effect of regulation needs several plants of a sector, each seen in three "
-            'consecutive years that the index covers. Add data, or pass parts=("production",).'
-        )
-    contrast, precision, index, axes, sectors = map(np.concatenate, zip(*pieces, strict=True))
-    regression = Regression(contrast, precision, index, axes, sectors, squares, float(freedom))
-    size = np.sqrt(precision.sum()) * np.abs(index_change).max()
-    if np.linalg.norm(regression.partial_index()) <= 1e-5 * size:
-        raise SpecificationError(
-            "The year and plant effects absorb kappa_1, because the index moves alike in all "
-            "sectors, or along straight lines. Give an index that differs by sector, or pass "
-            'parts=("production",) to take kappa_1 from the published estimate.'
-        )
-    return regression
+    fitted = True
+
+    def __init__(
+        self, plants: Table, sectors: list[str], years: Index, index: Array, settings: Settings
+    ) -> None:
+        self.sectors, self.years, self.logs = sectors, years, settings.logs
+        self.index_change = np.diff(index, axis=0)
+        self.coords = {"year": years[1:].tolist()}
+        notes = []
+        self.regressions = {}
+        for column in ("releases", *settings.regressions):
+            if column not in plants.frame:
+                raise DataError(
+                    f"{plants.origin} has no column {column!r}, which a regression on regulation "
+                    "needs. Add it, or change `parts` or `regressions`."
+                )
+        plant, year, sector, weight, follows = self._rows(plants)
+        if outside := int(((year < -1) | (year >= len(years) - 1)).sum()):
+            notes.append(f"{outside:,} rows lie outside the index's years; regressions skip them.")
+        for column in dict.fromkeys([INTENSITY, *settings.regressions]):
+            level = np.where(weight > 0, self._level(plants.frame, column), np.nan)
+            if dropped := int(np.isnan(level).sum()):
+                notes.append(
+                    f"The regression for {_names(column)[0]} drops {dropped:,} rows with a zero "
+                    "or missing level or weight."
+                )
+            change = np.diff(level, prepend=np.nan)
+            used = follows & np.isfinite(change)
+            self.regressions[column] = absorb(
+                *(x[used] for x in (change, weight, plant, year, sector)), self.index_change
+            )
+        self.notes = notes
+
+    def _rows(self, plants: Table) -> tuple[Index, Index, Index, Array, Any]:
+        """By row: plant, row of `index_change`, sector, weight, and whether it ends a change."""
+        frame = plants.frame
+        plant = pd.factorize(frame["plant"])[0]
+        year = frame["year"].to_numpy() - self.years[1]
+        weight = frame["weight"].to_numpy() if "weight" in frame else np.ones(len(frame))
+        # Weights are relative, so that their unit does not fight the prior of noise_sd.
+        weight = weight / (weight[weight > 0].mean() if weight.any() else 1.0)
+        follows = np.r_[False, (np.diff(plant) == 0) & (np.diff(year) == 1)]
+        follows &= (year >= 0) & (year < len(self.index_change))
+        return plant, year, known_positions(plants, self.sectors), weight, follows
+
+    def _level(self, frame: pd.DataFrame, column: str) -> Array:
+        if column != INTENSITY:
+            return to_logs(frame, [column], self.logs)[:, 0]
+        columns = ["revenue" if "revenue" in frame else "output", "releases"]
+        revenue, releases = to_logs(frame, columns, self.logs).T
+        return revenue - releases
+
+    def declare(self) -> dict[str, Parameter]:
+        normal, spread = Prior("Normal", mu=0, sigma=1), Prior("HalfNormal", sigma=1)
+        parameters = [
+            Parameter(normal),
+            Parameter(normal, ("year",), default=0.0, latent=True),
+            *[Parameter(spread, lower=0)] * 2,
+        ]
+        return {
+            name: parameter
+            for column in self.regressions
+            for name, parameter in zip(_names(column), parameters, strict=True)
+        }
+
+    def log_likelihood(self, p: Values) -> Any:
+        total = 0.0
+        for column, r in self.regressions.items():
+            slope, effects, noise, shock = (p[name] for name in _names(column))
+            miss = data(r.contrast) - slope * data(r.index) - (data(r.years) * effects).sum(axis=1)
+            variance = noise**2 * data(1 / r.precision) + shock**2
+            freedom, squares = data(np.array(r.freedom)), data(np.array(r.squares))
+            total -= 0.5 * (miss**2 / variance + pt.log(variance)).sum()
+            total -= freedom * pt.log(noise) + 0.5 * squares / noise**2
+        return total
+
+    def start(self) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        for column, r in self.regressions.items():
+            noise = np.sqrt(max(r.squares / r.freedom, 1e-12))
+            values |= zip(_names(column), (r.least_squares()[0], 0.0, noise, 0.05), strict=True)
+        return values
+
+    def replicate(self, plants: pd.DataFrame, p: Values, rng: np.random.Generator) -> pd.DataFrame:
+        """Each plant's first level is kept, and its changes are drawn. Revenue comes last."""
+        _, year, sector, weight, follows = self._rows(Table(plants, "The replicated panel"))
+        plants = plants.copy()
+        for column in reversed(self.regressions):
+            slope, effects, noise, shock = (p[name] for name in _names(column))
+            cells = slope * self.index_change + effects[:, None]
+            cells += shock * rng.standard_normal(cells.shape)
+            level = np.where(weight > 0, self._level(plants, column), np.nan)
+            used = follows & np.isfinite(np.diff(level, prepend=np.nan))
+            change = np.zeros(len(plants))
+            change[used] = cells[year[used], sector[used]]
+            change[used] += noise * rng.standard_normal(used.sum()) / np.sqrt(weight[used])
+            first = np.maximum.accumulate(np.where(used, 0, np.arange(len(plants))))
+            level = level[first] + change.cumsum() - change.cumsum()[first]
+            if column == INTENSITY:
+                level += to_logs(plants, ["releases"], self.logs)[:, 0]
+            plants[column] = from_logs(level, self.logs)
+        return plants
+
+    def estimate(self, method: str, bootstrap: int, rng: np.random.Generator) -> Estimates:
+        return {
+            _names(column)[0]: dict(zip(("estimate", "std_error"), r.least_squares(), strict=True))
+            for column, r in self.regressions.items()
+        }

@@ -6,8 +6,10 @@ from bayesdyn.studies.macro.published import ELASTICITIES
 from bayesdyn.tables import Column, Schema
 
 
-def plant_schema(labor: Sequence[str] = ("labor",), logs: bool = False) -> Schema:
-    """The plant panel, with a column for each kind of labor, in levels or in logs."""
+def plant_schema(
+    labor: Sequence[str] = ("labor",), logs: bool = False, inputs: bool = True
+) -> Schema:
+    """The plant panel, in levels or in logs. `inputs` says whether those columns are required."""
 
     def level(name: str, doc: str, required: bool = True) -> Column:
         return Column(name, "number", doc, required, missing=True, minimum=None if logs else 0)
@@ -19,9 +21,9 @@ def plant_schema(labor: Sequence[str] = ("labor",), logs: bool = False) -> Schem
             Column("year", "integer", "The calendar year."),
             Column("sector", "id", "The plant's sector. Without it there is one.", required=False),
             level("output", "Real gross output, or value added with value_added=True."),
-            level("capital", "Real capital in place."),
-            *(level(name, "Workers or hours.") for name in labor),
-            level("materials", "Real materials, energy included."),
+            level("capital", "Real capital in place.", inputs),
+            *(level(name, "Workers or hours.", inputs) for name in labor),
+            level("materials", "Real materials, energy included.", inputs),
             level("releases", "Toxic releases, weighted by toxicity.", required=False),
             level("revenue", "Revenue. By default, output.", required=False),
             level("investment", "Real investment, for regressions= only.", required=False),

@@ -9,7 +9,7 @@ from scipy import stats
 from bayesdyn.errors import SpecificationError
 from bayesdyn.studies.macro.panel import Panel, pack_spells
 from bayesdyn.studies.macro.production_kernel import filter_plants
-from bayesdyn.studies.macro.regulation import absorb
+from bayesdyn.studies.macro.absorb import absorb
 from tests.reference import macro as reference
 
 
