@@ -103,8 +103,8 @@ def _first_pair(table: Table, first: np.ndarray, status: np.ndarray) -> list[np.
     return [np.where(needed[first], frame[name].to_numpy()[first], 0.0) for name in _PAIR]
 
 
-def read_panel(table: Table, skip_gaps: bool = False) -> Panel:
-    """Derive the states, and note on the table what is changed or left unscored."""
+def read_panel(table: Table, skip_gaps: bool = False, notes: list[str] | None = None) -> Panel:
+    """Derive the states, and add to `notes` what is changed or left unscored."""
     frame = table.frame
     codes, plants = pd.factorize(frame["plant"])
     first = np.diff(codes, prepend=-1) != 0
@@ -137,8 +137,8 @@ def read_panel(table: Table, skip_gaps: bool = False) -> Panel:
         "rows, besides each plant's first, are not scored, since the stock of violations is "
         "unknown until a plant has been in compliance": (~first & ~scored).sum(),
     }
-    notes = [f"{count:,} {what}." for what, count in counts.items() if count]
-    table.notes.extend(note for note in notes if note not in table.notes)
+    if notes is not None:
+        notes.extend(f"panel: {count:,} {what}." for what, count in counts.items() if count)
 
     groups = frame[CELL].iloc[bounds[:-1]].groupby(CELL)
     return Panel(

@@ -13,7 +13,7 @@ from bayesdyn.errors import DataError
 from bayesdyn.studies.enforcement.grid import STATUSES
 from bayesdyn.studies.enforcement.kernel.actions import EQUATIONS, SIGMA, TERMS, tabulate
 from bayesdyn.studies.enforcement.kernel.lanes import LANES
-from bayesdyn.studies.enforcement.schema import CELL, REGULATOR
+from bayesdyn.studies.enforcement.schema import CELL, COEFFICIENTS
 from bayesdyn.tables import Source, read_table
 
 CALIBRATED = Path(__file__).with_name("calibrated_regulator.csv")
@@ -57,7 +57,7 @@ class Regulator:
     @classmethod
     def read(cls, source: Source, cells: pd.DataFrame, notes: list[str] | None = None) -> Self:
         """A table's coefficients. Terms for levels that `cells` lacks are ignored."""
-        table = read_table(source, REGULATOR)
+        table = read_table(source, COEFFICIENTS)
         frame = table.frame
         equation = frame["equation"].map(EQUATIONS.index).to_numpy()
         status = frame["lagged_status"].map(STATUSES.index).to_numpy()
@@ -119,6 +119,11 @@ class Regulator:
         """(equations, statuses, terms): which coefficients exist."""
         flags = [[_applies(e, s, term) for term in self.terms] for e, s in np.ndindex(5, 3)]
         return np.reshape(flags, (5, 3, -1))
+
+    @property
+    def slots(self) -> np.ndarray:
+        """(equations, statuses, terms): each coefficient's place in `vector`, or -1."""
+        return np.where(self.present, np.cumsum(self.present).reshape(self.present.shape) - 1, -1)
 
     @property
     def dense(self) -> np.ndarray:

@@ -39,8 +39,8 @@ PANEL = Schema(
     constant=CELL,
 )
 
-REGULATOR = Schema(
-    "regulator",
+COEFFICIENTS = Schema(
+    "coefficients",
     [
         Column("equation", "category", "The regulator's action.", choices=EQUATIONS),
         Column("lagged_status", "category", "Last quarter's status.", choices=STATUSES),

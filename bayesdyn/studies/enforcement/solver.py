@@ -63,7 +63,7 @@ class Score(NamedTuple):
 
     total: float
     costs_bar: np.ndarray
-    log_weights_bar: np.ndarray
+    weights_bar: np.ndarray
     actions_bar: np.ndarray
     log_choices: np.ndarray
     masses: np.ndarray
@@ -90,7 +90,8 @@ class Scorer:
         costs = np.array(costs, dtype=float, ndmin=2, order="C")
         weights = np.ones(1) if weights is None else np.array(weights, dtype=float)
         fixed = (self.actions, self.discount, self.initial, depth, self.anchors, self.planes)
-        return Score(*likelihood.evaluate(costs, weights, *fixed, self.histories))
+        total, *rest = likelihood.evaluate(costs, weights, *fixed, *self.histories)
+        return Score(float(total[0]), *rest)
 
     def anchored(self, anchors: np.ndarray) -> Self:
         """The same likelihood, quicker near these rows of costs."""

@@ -130,6 +130,8 @@ def routine(function: Callable[..., Any]) -> Any:
 @intrinsic
 def at(typingctx: Any, memory: Any, vectors: Any) -> Any:
     """A pointer so many vectors into an array or past a pointer. It keeps no array alive."""
+    if memory.dtype != types.float64 or getattr(memory, "layout", "C") != "C":
+        return None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         start = values[0]

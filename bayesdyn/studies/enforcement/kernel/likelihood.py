@@ -189,13 +189,30 @@ def evaluate(
     depth: int,
     anchors: np.ndarray,
     planes: np.ndarray,
-    data: Histories,
-) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The log-likelihood at `costs` (classes, 5), or -inf if a solve fails.
+    bounds: np.ndarray,
+    decision_position: np.ndarray,
+    decision_weight: np.ndarray,
+    entries: np.ndarray,
+    start_position: np.ndarray,
+    start_weight: np.ndarray,
+    history_start: np.ndarray,
+    history_count: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The log-likelihood of the `Histories` at `costs` (classes, 5), or -inf if a solve fails.
 
-    Then come its gradients in the costs, the log weights and the actions, as far as `depth`
-    asks, and by class each history's log-likelihood and each start's steady-state mass.
+    Then come its gradients in the costs, the weights and the actions, as far as `depth` asks,
+    and by class each history's log-likelihood and each start's steady-state mass.
     """
+    data = Histories(
+        bounds,
+        decision_position,
+        decision_weight,
+        entries,
+        start_position,
+        start_weight,
+        history_start,
+        history_count,
+    )
     classes, tiles = len(weights), len(actions)
     decisions, starts = len(data.decision_weight), len(data.start_weight)
     histories = len(data.history_count)
@@ -233,11 +250,14 @@ def evaluate(
             )
     for k in range(classes):
         for n in range(starts):
-            weights_bar[k] += starts_bar[k, n]
+            weights_bar[k] += starts_bar[k, n] / max(weights[k], FLOOR)
     release(scratch)
     release(chances)
     release(shares)
     if not (solved and abs(total) < np.inf):
         total = -np.inf
-        costs_bar[:], weights_bar[:], actions_bar[:] = 0.0, 0.0, 0.0
-    return total, costs_bar, weights_bar, actions_bar, log_choices, masses
+        for array in (costs_bar.ravel(), weights_bar, actions_bar.ravel()):
+            array.fill(0.0)
+        log_choices.fill(-np.inf)
+        masses.fill(1.0)
+    return np.full(1, total), costs_bar, weights_bar, actions_bar, log_choices, masses
