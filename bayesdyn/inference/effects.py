@@ -34,8 +34,15 @@ class Outcomes:
     notes: Sequence[str] = ()  # Sentences; the core adds how many draws gave each.
 
 
+def obstacle(model: "Model") -> str | None:
+    """Why the model has no counterfactuals at all, if it has none."""
+    return model.obstacle(model.Policy(name=BASELINE))
+
+
 def resolve(model: "Model", policies: Any) -> list[Policy]:
     """The baseline, then the policies asked for: by default, the named ones that apply."""
+    if reason := obstacle(model):
+        raise SpecificationError(f"This model has no counterfactuals: {reason}")
     baseline = model.Policy(name=BASELINE)
     named = {BASELINE: baseline, **model.policies}
     if policies is None:

@@ -117,11 +117,17 @@ class Fit:
         """The draws of each variable, chain after chain."""
         return _as_draws(self.posterior)
 
-    def values(self, draws: int) -> list[Values]:
+    @cached_property
+    def unadjusted(self) -> Draws:
+        """The draws as sampled, before any `Model.adjust`. The likelihood is scored at these."""
+        return _as_draws(self._groups.get(_UNADJUSTED, self.posterior))
+
+    def values(self, draws: int, adjusted: bool = True) -> list[Values]:
         """Parameter values at evenly spaced draws, or at all of them if there are fewer."""
         total = self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
         count = min(limits.count("draws", draws, limits.DRAWS), total)
-        return [self.model.draw_values(self.draws, i * total // count) for i in range(count)]
+        source = self.draws if adjusted else self.unadjusted
+        return [self.model.draw_values(source, i * total // count) for i in range(count)]
 
     def over_draws(
         self, label: str, task: Callable[[Any, Any], Any], draws: int, progress: bool = True
@@ -156,7 +162,7 @@ class Fit:
         units = model.require_units("memberships")
         shares = np.ones((len(units), 1))
         if model.classes > 1:
-            values = self.values(_MEMBERSHIP_DRAWS)
+            values = self.values(_MEMBERSHIP_DRAWS, adjusted=False)
             groups = [values[start::20] for start in range(min(20, len(values)))]
             shares = sum(Runner(True).map("Classing units", _add_memberships, model, groups))
             shares /= len(values)
@@ -180,9 +186,9 @@ class Fit:
         model = self.model
         if not model.pymc.potentials:
             raise SpecificationError("This model has no likelihood: its draws are its priors.")
-        sampled = _as_draws(self._groups.get(_UNADJUSTED, self.posterior))
+        logp = self._groups["sample_stats"]["lp"].to_numpy()
         prior = model.space.prior_draws(1000, stream(self._record["seed"]))
-        return checks.sensitivity(model, sampled, prior, self._groups["sample_stats"]["lp"].values)
+        return checks.sensitivity(model, self.unadjusted, prior, logp)
 
     def counterfactual(
         self,

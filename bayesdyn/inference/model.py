@@ -1,6 +1,7 @@
 """A model: checked tables, settings and priors, and all that can be asked of them."""
 
 import hashlib
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -209,6 +210,8 @@ class Model(Hooks):
         """The expected outcomes at one parameter value, under a Policy or its name."""
         policies = effects.resolve(self, [policy])
         solved = self.solve_policies(self.complete(params), policies, 1, False)[-1]
+        for note in solved.notes:
+            warnings.warn(note, stacklevel=2)
         return {name: float(value) for name, value in solved.values.items()}
 
     def fit(
@@ -256,7 +259,9 @@ class Model(Hooks):
         """
         limits.count("replications", replications, limits.REPLICATIONS)
         sampling.plan(self, draws, tune, chains, None)
-        chosen = effects.resolve(self, policies)[: 2 if policies is None else None]
+        chosen = []
+        if policies is not None or not effects.obstacle(self):
+            chosen = effects.resolve(self, policies)[: 2 if policies is None else None]
         design = calibration.Design(chosen, draws, tune, chains, limits.seed(seed))
         kept = self.checkpoint(checkpoint, ["calibrate", repr(design)])
         return calibration.calibrate(

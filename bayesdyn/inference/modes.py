@@ -34,7 +34,8 @@ class Mode:
 
     point: np.ndarray
     logp: float
-    factor: np.ndarray  # Lower Cholesky factor of the inverse curvature; empty if not whitening.
+    # The lower Cholesky factor of the inverse curvature. Without whitening, one row: prior spreads.
+    factor: np.ndarray
     rivals: np.ndarray  # Other modes of nearly the same height, as rows.
 
     @property
@@ -58,10 +59,12 @@ def find_mode(model: "Model", seed: int = 1, runner: Runner | None = None) -> Mo
         )
     # Modes of equal height are the same mode, perhaps with the classes renumbered.
     rivals = [p["point"] for p in found if 0.2 < best["logp"] - p["logp"] < _RIVAL]
-    factor = np.empty((0, 0))
     if tuning.whiten:
         (best,) = runner.map("Measuring curvature", _polish, model, [best["point"]])
         factor = best["factor"]
+    else:
+        points = model.space.prior_points(100, stream(seed, _STARTS))
+        factor = np.diff(np.quantile(points, [0.16, 0.84], axis=0), axis=0) / 2
     return Mode(
         best["point"], float(best["logp"]), factor, np.reshape(rivals, (-1, model.space.size))
     )

@@ -133,6 +133,8 @@ def _collect(trace: Any, chain: Chain) -> Part:
     part = {ours: kept[theirs].to_numpy() for theirs, ours in _STATISTICS.items()}
     messages = kept["divergence_message"].to_pylist()
     part["failed_solve"] = np.array([f"code: {FAILED_SOLVE}" in (m or "") for m in messages])
-    part["points"] = chain.center + (z @ chain.factor.T if chain.factor.size else z)
+    part["points"] = chain.center + (
+        z * chain.factor if len(chain.factor) == 1 else z @ chain.factor.T
+    )
     part["gradients"] = statistics["n_steps"].to_numpy().sum()
     return part

@@ -60,9 +60,8 @@ def checked_value(
         raise SpecificationError(f"{name} must be numeric, not {value!r}.") from None
     if array.shape not in ((), own, shape):
         per_class = f", one value per class of {classes}" if parameter.by_class else ""
-        raise SpecificationError(
-            f"{name} has shape {array.shape}, but needs {own if classes == 1 else shape}{per_class}."
-        )
+        needed = own if classes == 1 else shape
+        raise SpecificationError(f"{name} has shape {array.shape}, but needs {needed}{per_class}.")
     array = np.broadcast_to(array, shape).copy()
     if not np.isfinite(array).all():
         raise SpecificationError(f"{name} has a missing or infinite value: {value!r}.")

@@ -39,7 +39,7 @@ def log_likelihood(fit: "Fit", thin: int = 1, progress: bool = True) -> xr.Datas
     units = model.require_units("LOO")
     units = units if model.rows is None else units[model.rows >= 0]
     positions = np.arange(_total(fit)).reshape(fit.posterior.sizes["chain"], -1)[:, ::thin]
-    draws = [model.draw_values(fit.draws, i) for i in positions.ravel()]
+    draws = [model.draw_values(fit.unadjusted, i) for i in positions.ravel()]
     values = np.array(Runner(progress).each("Scoring units", _by_unit, model, draws))
     varies = np.ptp(values, axis=0) > 1e-12
     values = (values if varies.all() else values[:, varies]).reshape(*positions.shape, -1)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayesdyn.errors import SolverError
 from bayesdyn.inference import checks
-from bayesdyn.inference.effects import Effects
+from bayesdyn.inference.effects import Effects, obstacle
 from bayesdyn.inference.fit import as_dataset
 from bayesdyn.inference.runner import Runner, stream
 from bayesdyn.report.html import Report, write_report
@@ -45,9 +45,12 @@ def write(
             own = parts[name].attrs["notes"] if name in parts else []
             label = name.replace("_", " ").capitalize()
             notes += [f"{label} check: {note}" for note in own if note not in fit.warnings]
-    if effects is None:
-        effects = fit.counterfactual(draws=draws, seed=seed, progress=progress)
-    notes += [note for note in effects.notes if note not in fit.warnings]
+    if reason := obstacle(model):
+        notes.append(f"There are no counterfactuals: {reason}")
+    else:
+        effects = effects or fit.counterfactual(draws=draws, seed=seed, progress=progress)
+        notes += [note for note in effects.notes if note not in fit.warnings]
+        parts |= {"effects": effects.summary(PROB), "paths": effects.paths}
     sizes = fit.posterior.sizes
     facts = {f"Table {name}": f"{len(t.frame):,} rows" for name, t in model.tables.items()}
     if model.units is not None:
@@ -69,8 +72,6 @@ def write(
         posterior=fit.posterior[shown],
         prior=as_dataset(model, {k: x for k, x in prior.items() if k in shown}, 1),
         priors={name: repr(p) for name, p in model.priors.items()},
-        effects=effects.summary(PROB),
-        paths=effects.paths,
         tables=fit.report_tables(),
         **parts,
     )

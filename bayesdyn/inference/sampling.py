@@ -122,7 +122,9 @@ def sample(model: "Model", tuning: Tuning, chains: int, seed: int, runner: Runne
 
 def _whiten(point: np.ndarray, center: np.ndarray, factor: np.ndarray) -> np.ndarray:
     shift = point - center
-    return linalg.solve_triangular(factor, shift, lower=True) if factor.size else shift
+    return (
+        linalg.solve_triangular(factor, shift, lower=True) if len(factor) > 1 else shift / factor[0]
+    )
 
 
 def _first_chains(model: "Model", mode: Mode, tuning: Tuning, chains: int) -> list[Chain]:
@@ -137,7 +139,7 @@ def _first_chains(model: "Model", mode: Mode, tuning: Tuning, chains: int) -> li
             center=mode.point,
             factor=mode.factor,
             start=_whiten(start, mode.point, mode.factor),
-            jitter=1.0 if tuning.whiten else 0.3,
+            jitter=1.0 if tuning.whiten else 0.2,
             tune=tuning.tune,
             draws=tuning.draws,
             target_accept=tuning.target_accept,
@@ -151,7 +153,7 @@ def _first_chains(model: "Model", mode: Mode, tuning: Tuning, chains: int) -> li
 def _go_on(setups: list[Chain], points: np.ndarray) -> list[Chain]:
     """Chains that start from the last of `points`, which is (chains, draws, size)."""
     center, factor = setups[0].center, setups[0].factor
-    if factor.size:
+    if len(factor) > 1:
         # Within chains, so that classes numbered differently do not stretch it.
         within = np.concatenate(points - points.mean(axis=1, keepdims=True))
         trust = 10 * center.size  # The old covariance counts as this many draws.

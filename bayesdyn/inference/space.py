@@ -93,7 +93,7 @@ class Space:
         return self._unconstrain(draws)[0]
 
     def log_prior(self, points: np.ndarray) -> list[np.ndarray]:
-        """Two log prior densities by row: of the variables that are not latent, and of the point."""
+        """Two log prior densities by row: of the non-latent variables, and of the point."""
         return self._log_prior({"point": points})
 
     def prior_points(self, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -110,7 +110,7 @@ class Target:
         self.entry = compiled.entry
         self._call = _FROM_PYTHON(self.entry.address)
         self._data = [np.asarray(x.get_value(borrow=True), order="C") for x in shared]
-        self._place(np.zeros(self.size), np.empty((0, 0)))
+        self._place(np.zeros(self.size), np.ones((1, self.size)))
 
     def _place(self, center: np.ndarray, factor: np.ndarray) -> None:
         self.center = np.ascontiguousarray(center, dtype=float)
@@ -119,7 +119,7 @@ class Target:
         self.table = np.array([n for a in arrays for n in (a.ctypes.data, *a.shape)], np.int64)
 
     def whitened(self, center: np.ndarray, factor: np.ndarray) -> Self:
-        """The same density in other coordinates. `factor` is lower triangular, or empty."""
+        """The same density in other coordinates. `factor` is as in `kernels.whiten`."""
         other = copy.copy(self)
         other._place(center, factor)
         return other

@@ -1,4 +1,7 @@
-"""The linear map from the sampler's coordinates to a model's unconstrained ones."""
+"""The linear map from the sampler's coordinates to a model's unconstrained ones.
+
+Its factor is lower triangular, or is one row that holds a diagonal.
+"""
 
 import numpy as np
 
@@ -7,12 +10,13 @@ from bayesdyn.kernels.jit import kernel
 
 @kernel
 def push(z: np.ndarray, center: np.ndarray, factor: np.ndarray) -> np.ndarray:
-    """center + factor z, for a lower-triangular factor. An empty factor is the identity."""
+    """center + factor z."""
     x = np.empty(z.size)
     for i in range(z.size):
-        total = z[i]
-        if factor.size:
-            total = 0.0
+        total = 0.0
+        if len(factor) == 1:
+            total = factor[0, i] * z[i]
+        else:
             for j in range(i + 1):
                 total += factor[i, j] * z[j]
         x[i] = center[i] + total
@@ -25,8 +29,10 @@ def pull(gradient: np.ndarray, factor: np.ndarray, out: np.ndarray) -> bool:
     finite = True
     for i in range(out.size):
         finite &= abs(gradient[i]) < np.inf
-        out[i] = 0.0 if factor.size else gradient[i]
-        if factor.size:
+        if len(factor) == 1:
+            out[i] = factor[0, i] * gradient[i]
+        else:
+            out[i] = 0.0
             for j in range(i + 1):
                 out[j] += factor[i, j] * gradient[i]
     return finite

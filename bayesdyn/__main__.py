@@ -1,0 +1,3 @@
+from bayesdyn.cli import main
+
+main()
