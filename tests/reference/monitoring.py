@@ -3,7 +3,7 @@
 from itertools import combinations
 
 import numpy as np
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 
 def conditional_by_enumeration(eta, y):
@@ -38,6 +38,19 @@ def dense_autoregression(months, residuals, rho, sigma):
     mean, sd = plant_effect(months, residuals, rho, sigma)
     peak = stats.multivariate_normal.logpdf(residuals - mean, cov=covariance(months, rho, sigma))
     return peak + np.log(np.sqrt(2 * np.pi) * sd)
+
+
+def mixed_autoregression(months, residuals, rho, centre, spread):
+    """The same, averaged over log sigma ~ N(centre, spread^2) on a fine grid."""
+    if spread == 0 or len(months) < 2:
+        return dense_autoregression(months, residuals, rho, np.exp(centre))
+    errors = residuals - plant_effect(months, residuals, rho, 1.0)[0]
+    squares = errors @ np.linalg.solve(covariance(months, rho, 1.0), errors)
+    u = np.linspace(-30, 30, 12001)
+    log_sigma = centre + spread * u
+    logs = -(len(months) - 1) * log_sigma - squares / 2 * (np.exp(-2 * log_sigma) - 1)
+    logs += dense_autoregression(months, residuals, rho, 1.0) + stats.norm.logpdf(u)
+    return logs.max() + np.log(integrate.trapezoid(np.exp(logs - logs.max()), u))
 
 
 def logit_log_likelihood(eta, y):

@@ -1,0 +1,8 @@
+"""Whom inspectors visit, whether visits cut discharges, and whether plants under-report."""
+
+from bayesdyn.studies.monitoring.model import Model
+from bayesdyn.studies.monitoring.policies import POLICIES, Policy
+from bayesdyn.studies.monitoring.published import PUBLISHED
+from bayesdyn.studies.monitoring.simulate import simulate
+
+__all__ = ["POLICIES", "PUBLISHED", "Model", "Policy", "simulate"]

@@ -90,12 +90,8 @@ def build_panel(table: Table, start: object, window: int, notes: list[str]) -> P
     frame = table.frame
     plant, plants = pd.factorize(frame["plant"])
     period, calendar = _calendar(table)
-    grids = {}
-    for name in frame.columns.drop(["plant", "month"]):
-        if pd.api.types.is_numeric_dtype(frame[name]):
-            grids[name] = np.full((len(calendar), len(plants)), np.nan)
-            grids[name][period, plant] = frame[name].to_numpy(float, na_value=np.nan)
-    _derive_reports(grids)
+    grids = spread_out(frame, (period, plant))
+    derive_reports(grids)
 
     first = 0 if start is None else position(calendar, start, "start")
     reports = grids.get("bod5", grids.get("violation"))
@@ -118,6 +114,16 @@ def build_panel(table: Table, start: object, window: int, notes: list[str]) -> P
     )
 
 
+def spread_out(frame: pd.DataFrame, cells: tuple[np.ndarray, np.ndarray]) -> dict[str, np.ndarray]:
+    """Each numeric column as a grid."""
+    grids = {}
+    for name in frame.columns.drop(["plant", "month"]):
+        if pd.api.types.is_numeric_dtype(frame[name]):
+            grids[name] = np.full([at.max() + 1 for at in cells], np.nan)
+            grids[name][cells] = frame[name].to_numpy(float, na_value=np.nan)
+    return grids
+
+
 def _calendar(table: Table) -> tuple[np.ndarray, pd.Index]:
     """Each row's position among the periods, and the periods' labels."""
     month = table.frame["month"]
@@ -132,7 +138,8 @@ def _calendar(table: Table) -> tuple[np.ndarray, pd.Index]:
     return period, pd.Index(month.iloc[rows], name="month")
 
 
-def _derive_reports(grids: dict[str, np.ndarray]) -> None:
+def derive_reports(grids: dict[str, np.ndarray]) -> None:
+    """Add `load`, `limit` and `violation`, unless the table gives them."""
     if "bod5" not in grids:
         return
     bod5 = np.where(grids["bod5"] > 0, grids["bod5"], np.nan)

@@ -52,9 +52,9 @@ _SHARED = (
 # Headers that are understood where the usual one is absent.
 _STAND_INS = {
     "month": ("period", "date", "quarter", "year"),
-    "inspections_agency": ("inspections", "inspection"),
-    "actions_agency": ("actions", "enforcement_actions", "enforcement_action"),
-    "fines_agency": ("fines",),
+    "inspections_regulator": ("inspections", "inspection"),
+    "actions_regulator": ("actions", "enforcement_actions", "enforcement_action"),
+    "fines_regulator": ("fines",),
 }
 
 

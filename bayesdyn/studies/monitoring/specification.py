@@ -1,15 +1,16 @@
 """The chapter's specification tests, and their Bayesian counterparts."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy import stats
 
 from bayesdyn.studies.monitoring import classical
 from bayesdyn.studies.monitoring.equations import Equation, conditioned, demean
 from bayesdyn.studies.monitoring.published import MONTEVIDEO_TESTS
+from bayesdyn.studies.monitoring.system import System
 
 type Row = dict[str, Any]
 
@@ -90,7 +91,7 @@ _QUESTIONS = {
 }
 
 
-def counterparts(posterior: xr.Dataset, agencies: list[str]) -> dict[str, Row]:
+def counterparts(posterior: Mapping[str, np.ndarray], agencies: list[str]) -> dict[str, Row]:
     """For each test, the posterior probability that the feature is large enough to matter."""
     claims = {
         **{f"hausman_{agency}": (f"{agency}_effect_sd", 0.25) for agency in agencies},
@@ -110,8 +111,11 @@ def counterparts(posterior: xr.Dataset, agencies: list[str]) -> dict[str, Row]:
     }
 
 
-def table(tests: dict[str, Row], bayesian: dict[str, Row] | None) -> pd.DataFrame:
+def table(system: System, bayesian: dict[str, Row] | None) -> pd.DataFrame:
     """A row per test, with the statistic that the chapter prints for Montevideo."""
+    tests = {f"hausman_{name}": hausman(equation) for name, equation in system.inspections.items()}
+    if system.continuous:
+        tests |= pollution_tests(system.fitted["pollution"])
     rows = {
         name: row | {"montevideo": MONTEVIDEO_TESTS.get(name)} | (bayesian or {}).get(name, {})
         for name, row in tests.items()

@@ -78,30 +78,33 @@ def test_conditional_logit_ignores_a_plant_effect_and_the_order(seed, effect):
 
 def test_autoregression_check_value():
     y, seen = one_plant([0.3, -0.1, 9, 9, 0.4])[0], one_plant([1, 1, 0, 0, 1])[0]
-    value = autoregression(np.zeros((1, 5, 1)), np.array([0.5]), np.array([[0.8]]), y, seen)[0]
-    assert value.item() == pytest.approx(-2.034623, abs=1e-6)
+    inputs = np.zeros((1, 5, 1)), np.array([0.5]), np.log([0.8]), np.zeros(1)
+    assert autoregression(*inputs, y, seen)[0].item() == pytest.approx(-2.034623, abs=1e-6)
 
 
-def autoregression_inputs(seed, periods, plants):
+def autoregression_inputs(seed, periods, plants, spread=0.0):
     rng = np.random.default_rng(seed)
     inputs = [
         rng.normal(size=(2, periods, plants)),
         rng.uniform(-0.98, 0.98, plants),
-        rng.uniform(0.3, 2, (2, plants)),
+        rng.uniform(-1, 1, 2),
+        np.array([spread]),
     ]
     seen = rng.random((periods, plants)) < np.linspace(0, 1, plants)
     return inputs, [rng.normal(3, 1, (periods, plants)), seen.astype(float)]
 
 
-def assert_matches_dense_normal(seed, periods, plants):
-    (index, rho, sigma), (y, seen) = autoregression_inputs(seed, periods, plants)
-    value, moments, *_ = autoregression(index, rho, sigma, y, seen)
+def assert_matches_dense_normal(seed, periods, plants, spread=0.0, tolerance=1e-9):
+    inputs, (y, seen) = autoregression_inputs(seed, periods, plants, spread)
+    index, rho, centre, _ = inputs
+    value, moments, *_ = autoregression(*inputs, y, seen)
     for k, i in np.ndindex(value.shape):
         months = np.flatnonzero(seen[:, i])
-        plant = (months, (y - index[k])[months, i], rho[i], sigma[k, i])
-        assert value[k, i] == pytest.approx(reference.dense_autoregression(*plant), 1e-9, 1e-9)
+        plant = (months, (y - index[k])[months, i], rho[i])
+        expected = reference.mixed_autoregression(*plant, centre[k], spread)
+        assert value[k, i] == pytest.approx(expected, rel=1e-9, abs=tolerance)
         if len(months):
-            assert moments[:2, k, i] == pytest.approx(reference.plant_effect(*plant))
+            assert moments[k, :2, i] == pytest.approx(reference.plant_effect(*plant, 1.0))
 
 
 @given(seeds, st.integers(1, 20))
@@ -114,15 +117,22 @@ def test_autoregression_matches_on_long_and_wide_panels(periods, plants):
     assert_matches_dense_normal(1, periods, plants)
 
 
-@given(seeds, st.floats(-20, 20))
-def test_autoregression_ignores_the_plant_level(seed, level):
-    inputs, (y, seen) = autoregression_inputs(seed, 12, 5)
+@pytest.mark.parametrize(("spread", "tolerance"), [(0.1, 1e-9), (0.4, 1e-6), (1.5, 1e-3)])
+def test_quadrature_over_sigma_matches_a_fine_grid(spread, tolerance):
+    assert_matches_dense_normal(1, 52, 60, spread, tolerance)
+
+
+@given(seeds, st.floats(-20, 20), st.floats(0, 2))
+def test_autoregression_ignores_the_plant_level(seed, level, spread):
+    inputs, (y, seen) = autoregression_inputs(seed, 12, 5, spread)
     moved = autoregression(*inputs, y + level, seen)[0]
-    np.testing.assert_allclose(moved, autoregression(*inputs, y, seen)[0], atol=1e-8)
+    np.testing.assert_allclose(moved, autoregression(*inputs, y, seen)[0], atol=1e-7)
 
 
-def test_autoregression_gradients():
-    assert_gradients(autoregression, autoregression_backward, *autoregression_inputs(2, 9, 19))
+@pytest.mark.parametrize("spread", [0.0, 0.3])
+def test_autoregression_gradients(spread):
+    inputs = autoregression_inputs(2, 9, 19, spread)
+    assert_gradients(autoregression, autoregression_backward, *inputs)
 
 
 @given(seeds, st.sampled_from([1, 7, 1200]), st.sampled_from([1.0, 40.0, 1000.0]))
