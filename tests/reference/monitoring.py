@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 from scipy import integrate, special, stats
 
 
@@ -65,9 +66,57 @@ def with_regressors(frame, window=12):
             lambda counts: counts.rolling(window, min_periods=1).sum().shift(fill_value=0)
         )
         if name.startswith("inspections_"):
-            everyone = frame.groupby("month")[f"past_{name}"].transform("sum")
+            monthly = frame.groupby("month")[name].sum()
+            everyone = frame.month.map(monthly.rolling(window, 1).sum().shift(fill_value=0))
             frame[name.replace("inspections", "others")] = everyone - frame[f"past_{name}"]
     for name in ("price", "labor", "water", "energy", "flow", "bod5"):
         frame[f"log_{name}"] = np.log(frame[name])
     frame["log_load"] = np.log(frame.bod5 * frame.flow / 1000)
     return frame
+
+
+def plain_chances(x, y):
+    """The fitted probabilities of a logit with a constant, by Newton's method."""
+    x = np.column_stack([(x - x.mean()) / x.std(), np.ones(len(x))])
+    coefficients = np.zeros(x.shape[1])
+    for _ in range(25):
+        p = special.expit(x @ coefficients)
+        coefficients += np.linalg.lstsq(x.T * (p * (1 - p)) @ x, x.T @ (y - p))[0]
+    return special.expit(x @ coefficients)
+
+
+def policy_outcomes(frame, params, means, policy, uniforms, start="1997-07"):
+    """One history of a balanced panel under a policy, month by month, without plant effects.
+
+    `means` are the plants' effects on log BOD5, and `uniforms` is (4, months, plants).
+    """
+    frame = frame.astype({"fines_imm": float, "actions_dca": float})
+    frame.loc[frame.month >= start, ["fines_imm", "actions_dca"]] *= policy.enforcement_scale
+    sd = np.exp(params["log_sigma_mean"]) / np.sqrt(1 - np.tanh(params["rho_mean"]) ** 2)
+    months, records = sorted(set(frame.month[frame.month >= start])), []
+    for t, month in enumerate(months):
+        now = with_regressors(frame).query("month == @month").copy()
+        for a, agency in enumerate(("imm", "dca", "seinco")):
+            slopes = params[agency]
+            odds = np.exp(params[f"{agency}_constant"] + now[slopes.index] @ slopes)
+            factor = policy.inspection_odds.get(agency, 1.0)
+            odds *= np.where(now.priority | (not policy.priority_only), factor, 1.0)
+            odds *= agency != "seinco" or month >= "1999-07"
+            now[f"probability_{agency}"] = odds / (1 + odds)
+            frame.loc[now.index, f"inspections_{agency}"] = 1 * (uniforms[a, t] < odds / (1 + odds))
+        mean = means + now[params["pollution"].index] @ params["pollution"]
+        violating = stats.norm.sf(np.log(now.limit), mean, sd)
+        fined = uniforms[3, t] < policy.fine_probability * violating
+        frame.loc[now.index, "fines_imm"] += fined * frame.loc[now.index, "inspections_imm"]
+        records.append(now.assign(expected=np.exp(mean + sd**2 / 2), violating=violating))
+    rows, years = pd.concat(records), len(months) / 12
+    result = {
+        f"inspections_{a}": rows[f"probability_{a}"].sum() / years for a in ("imm", "dca", "seinco")
+    }
+    return result | {
+        "inspections": sum(result.values()),
+        "fines": frame.fines_imm[frame.month >= start].sum() / years,
+        "bod5": rows.expected.mean(),
+        "load": (rows.expected * rows.flow / 1000).mean(),
+        "violation_rate": rows.violating.mean(),
+    }

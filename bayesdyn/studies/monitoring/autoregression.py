@@ -4,9 +4,9 @@ Given the last residual seen, g periods ago, the next has mean `carry` = rho^g t
 sigma^2 (1 + rho^2 + ... + rho^(2g - 2)). Both follow a recursion in which every plant takes the
 same steps, so plants fill the vector lanes.
 
-The plant's mean has a flat prior and is integrated out exactly. Its log sigma has a normal prior and
-is integrated out by adaptive Gauss-Hermite quadrature, which spares the sampler a funnel and lets a
-plant change class freely.
+The plant's mean has a flat prior and is integrated out exactly. Its log sigma has a normal prior
+and is integrated out by adaptive Gauss-Hermite quadrature, which spares the sampler a funnel and
+lets a plant change class freely.
 """
 
 import math

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesdyn.errors import DataError
+from bayesdyn.errors import DataError, SpecificationError
 from bayesdyn.studies.monitoring.panel import Panel, position
 
 _SECTORS = ("tannery", "wool")
@@ -168,6 +168,11 @@ def inspection_equation(
         first, last = np.flatnonzero(inspected.any(axis=1))[[0, -1]]
     used = panel.present
     used[:first] = used[last + 1 :] = False
+    if not (inspected & used).any():
+        raise SpecificationError(
+            f"The setting active gives {agency} the periods {span}, which hold none of its "
+            "inspections. Name its first period and then its last."
+        )
     if (first, last) != (0, len(panel.periods) - 1):
         outside = int((inspected & ~used).sum())
         notes.append(

@@ -66,7 +66,7 @@ class Forward:
         for agency, equation in system.inspections.items():
             counts = panel.grids[f"inspections_{agency}"].copy()
             sample = counts[panel.first :]
-            visits.append(sample[equation.signs > 0].mean() if (equation.signs > 0).any() else 1.0)
+            visits.append(sample[equation.signs > 0].mean())
             sample[equation.used] = 0.0
             inherited.append(panel.past(counts))
         self.inherited, self.visits = np.array(inherited), np.array(visits)
@@ -132,7 +132,7 @@ class Forward:
         return index
 
     def plants(self, values: Values, rng: np.random.Generator | None) -> Plants:
-        """Each plant's class, sigma and mean, drawn given its record; without `rng`, the likeliest."""
+        """Each plant's class, sigma and mean given its record: drawn, or else the likeliest."""
         each = np.arange(self.shape[1])
         zeros = np.zeros(each.size)
         if self.system.pollution is None:

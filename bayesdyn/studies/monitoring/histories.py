@@ -1,8 +1,8 @@
 """Histories of inspections, fines and pollution, simulated forwards under a policy.
 
-The state of a plant has, for A agencies, the rows: A sums of its own past inspections, A sums of the
-other plants', the past fines that the policy added, and A probabilities of inspection. Equation A
-is the outcome. `base` is each equation's index with all of these at zero.
+The state of a plant has, for A agencies, the rows: A sums of its own past inspections, A sums of
+the other plants', the past fines that the policy added, and A probabilities of inspection. Equation
+A is the outcome. `base` is each equation's index with all of these at zero.
 """
 
 import math

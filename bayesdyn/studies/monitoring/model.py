@@ -1,4 +1,4 @@
-"""Inspections and water pollution (Caffera, chapter 7): who is inspected, and to what effect."""
+"""Inspections and water pollution in Montevideo: who is inspected, and to what effect."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -87,7 +87,7 @@ class Model(inference.Model):
         return likelihood(self.system, self.blocks, self.classes, p)
 
     def complete(self, params: Mapping[str, Any]) -> Values:
-        """Where `params` has no plant-level values, a_i, rho_i and sigma_i stand at their centres."""
+        """Without plant-level values in `params`, a_i, rho_i and sigma_i stand at their centres."""
         values = super().complete(parameters.fitting(dict(params), self.parameters, self.coords))
         parameters.add_levels(self.system, self.blocks, values)
         if self.system.continuous and "rho_z" not in params:
@@ -135,7 +135,7 @@ class Model(inference.Model):
         return notes
 
     def outcomes(self, params: Mapping[str, Any], policy: Any = "baseline") -> dict[str, float]:
-        """The expected outcomes at one parameter value, with each plant's likeliest mean and class."""
+        """The expected outcomes at one parameter value, at each plant's likeliest own values."""
         self.require_histories()
         values, chosen = self.complete(params), effects.resolve(self, [policy])
         self.caution(values, chosen)
@@ -164,8 +164,9 @@ class Model(inference.Model):
     def under_reporting(
         self, prob: float = 0.9, priors: Mapping[str, Prior] | None = None, **keywords: Any
     ) -> pd.DataFrame:
-        """How far inspectors' samples exceed the reports, by agency and period. Keywords go to `fit`.
+        """How far inspectors' samples exceed the reports, by agency and period.
 
-        `excess` is exp(gap) - 1, with its band, and `probability` is P(gap > 0).
+        `excess` is exp(gap) - 1, with its band, and `probability` is P(gap > 0). Further keywords
+        are those of `fit`.
         """
         return under_reporting(self.system.panel, limits.probability(prob), priors, **keywords)

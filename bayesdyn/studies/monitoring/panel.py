@@ -94,9 +94,9 @@ def build_panel(table: Table, start: object, window: int, notes: list[str]) -> P
     derive_reports(grids)
 
     first = 0 if start is None else position(calendar, start, "start")
-    reports = grids.get("bod5", grids.get("violation"))
-    if start is None and reports is not None:
-        first = int(np.isfinite(reports).any(axis=1).argmax())
+    reports = grids["bod5"] > 0 if "bod5" in grids else grids.get("violation", np.nan) >= 0
+    if start is None and np.any(reports):
+        first = int(np.any(reports, axis=1).argmax())
         if first:
             notes.append(
                 f"The sample starts in {calendar[first]}, with the first report; the {first} "

@@ -58,7 +58,7 @@ def obstacle(forward: Forward, policy: Policy) -> str | None:
         return "no equation has past fines or actions in it. Add fines_ or actions_ columns."
     if policy.fine_probability and f"past_fines_{forward.fining}" not in regressors:
         return (
-            f"no equation has past_fines_{forward.fining} in it, so the effect of a fine is unknown. "
+            f"no equation has past_fines_{forward.fining} in it, so a fine's effect is unknown. "
             f"It needs a column fines_{forward.fining} with some fines."
         )
     if policy.fine_probability and np.isposinf(forward.threshold).all():

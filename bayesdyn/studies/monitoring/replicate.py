@@ -29,7 +29,7 @@ def replicate(forward: Forward, values: Values, rng: np.random.Generator) -> pd.
     frame = panel.table.frame.copy()
 
     def put(name: str, grid: np.ndarray, used: np.ndarray) -> None:
-        kept = frame[name] if name in frame else np.nan
+        kept = frame.get(name, np.nan)
         frame[name] = np.where(panel.rows(used, False), panel.rows(grid, np.nan), kept)
 
     for a, (agency, equation) in enumerate(system.inspections.items()):

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 from bayesdyn.errors import SpecificationError, check_names
+from bayesdyn.inference import simulation
 from bayesdyn.studies.monitoring.equations import INPUTS
 from bayesdyn.studies.monitoring.panel import SEWER_LIMIT, STREAM_LIMIT
 from bayesdyn.studies.monitoring.published import PUBLISHED
@@ -36,13 +37,9 @@ def simulate(
     `class_weights`, `pollution` and `log_sigma_mean` may be sequences with an entry per class.
     `gap` is the mean of log sampled less log reported BOD5: 0 means no under-reporting.
     """
-    plants, months = _PLANTS if units is None else units, _MONTHS if periods is None else periods
-    if plants < 1 or months < 1:
-        raise SpecificationError(
-            f"units and periods must be at least 1, not {plants} and {months}."
-        )
-    values = _complete(params or {})
-    rng = np.random.default_rng(seed)
+    plants, months = simulation.size(units, periods, (_PLANTS, _MONTHS))
+    values = _complete({} if params is None else dict(params))
+    rng = simulation.generator(seed)
     t = np.arange(-_HISTORY, months)[:, None] + np.zeros(plants, dtype=int)
     grids = _plants(t, rng)
     reported = _reporting(t, grids, rng)
@@ -67,7 +64,9 @@ def _rounded(values: np.ndarray) -> np.ndarray:
     """Five significant digits for measurements; whole numbers for flags and counts."""
     if values.dtype.kind != "f":
         return values.astype(np.int64)
-    return np.array([float(f"{value:.5g}") for value in values])
+    with np.errstate(divide="ignore"):
+        scale = 10.0 ** np.clip(4 - np.floor(np.log10(values)), 0, 22)
+    return np.round(values * scale) / scale
 
 
 def _complete(params: Mapping[str, Any]) -> dict[str, Any]:
@@ -143,7 +142,7 @@ def _enforcement(
 ) -> Grids:
     """Add the counts month by month, and return the regressors that follow from them.
 
-    The plant effects start with the sample, so that `_initial` is their true relation to the history.
+    The plant effects start with the sample, so `_initial` is their true relation to the history.
     """
     plants = t.shape[1]
     counts = [f"inspections_{agency}" for agency in _AGENCIES] + ["fines_imm", "actions_dca"]

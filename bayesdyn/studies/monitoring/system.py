@@ -140,8 +140,9 @@ class System:
             inner = equations.conditioned(equation, self.notes)
             if not inner.columns:
                 raise SpecificationError(
-                    f"The conditional logit of {equation.name} has nothing to estimate: no regressor "
-                    'varies within a plant whose outcome varies. Use plant_effects="hierarchical".'
+                    f"The conditional logit of {equation.name} has nothing to estimate: no "
+                    "regressor varies within a plant whose outcome varies. Use "
+                    'plant_effects="hierarchical".'
                 )
             return inner
         if fixed := equations.fixed_regressors(equation):
@@ -156,15 +157,15 @@ class System:
         given = self.outcome == "violation" and "violation" in frame
         if self.outcome != "none" and "bod5" in frame and "limit" not in frame and not given:
             self.caveats.append(
-                f"There is no limit column, so violations use Montevideo's standing limits: "
-                f"{STREAM_LIMIT:g} mg/l on a stream, else {SEWER_LIMIT:g}. Laxer limits held during "
-                "its plan. Add a limit column."
+                "There is no limit column, so violations use Montevideo's standing limits: "
+                f"{STREAM_LIMIT:g} mg/l on a stream, else {SEWER_LIMIT:g}. Laxer limits held "
+                "during its plan. Add a limit column."
             )
         lagged = {x for e in self.logits.values() for x in e.columns if x.startswith("past_")}
         if self.conditional and lagged:
             self.caveats.append(
                 "The conditional logit is biased when regressors depend on earlier outcomes, as "
-                f"these past_ sums do: {', '.join(sorted(lagged))}. The coefficient on an agency's "
+                f"these past_ sums do: {', '.join(sorted(lagged))}. The coefficient on "
                 'own past inspections is pushed down. Use plant_effects="hierarchical".'
             )
         for caveat in self.caveats:

@@ -72,21 +72,23 @@ def paired_samples(panel: Panel) -> tuple[pd.DataFrame, int]:
         parts.append(pd.DataFrame(columns | {"sampled": sampled[both], "reported": reported[both]}))
     if sum(map(len, parts)) < 2:
         raise DataError(
-            f"{panel.table.origin} has fewer than two periods with both a report and an inspector's "
+            f"{panel.table.origin} has fewer than two periods with both a report and a "
             "sample. The test needs bod5, and a column such as sampled_bod5_imm."
         )
     return pd.concat(parts, ignore_index=True), unpaired
 
 
 def under_reporting(panel: Panel, prob: float, priors: Any, **keywords: Any) -> pd.DataFrame:
-    """By agency and period, the posterior of the gap beside the classical tests."""
+    """By agency and period, then over all samples: the gap's posterior and the classical tests."""
     samples, unpaired = paired_samples(panel)
     fit = Gaps(samples, priors=priors).fit(**keywords)
-    agencies, plan = fit.model.coords["agency"], fit.draws.get("plan", 0.0)
     periods = ("outside_plan", "during_plan") if "during_plan" in panel.grids else ("all",)
+    cells = samples.groupby(["agency", "during_plan"], sort=False)
+    groups = {(agency, periods[int(during)]): part for (agency, during), part in cells}
     rows = {}
-    for (agency, during), part in samples.groupby(["agency", "during_plan"], sort=False):
-        gap = fit.draws["gap"][:, agencies.index(agency)] + during * plan
+    for label, part in (groups | {("all", "all"): samples}).items():
+        shares = [(part["agency"] == agency).mean() for agency in fit.model.coords["agency"]]
+        gap = fit.draws["gap"] @ shares + fit.draws.get("plan", 0.0) * part["during_plan"].mean()
         lower, upper = np.quantile(np.expm1(gap), [(1 - prob) / 2, (1 + prob) / 2])
         row = {"samples": len(part), "excess": np.expm1(gap).mean(), "lower": lower, "upper": upper}
         row["probability"] = (gap > 0).mean()
@@ -94,7 +96,7 @@ def under_reporting(panel: Panel, prob: float, priors: Any, **keywords: Any) -> 
             pair = part["sampled"], part["reported"]
             row["paired_p_value"] = stats.ttest_rel(*pair).pvalue
             row["welch_p_value"] = stats.ttest_ind(*pair, equal_var=False).pvalue
-        rows[agency, periods[int(during)]] = row
+        rows[label] = row
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["agency", "period"])
     table.attrs["converged"] = fit.converged
     notes = [
