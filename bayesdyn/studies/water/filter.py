@@ -13,7 +13,7 @@ import numpy as np
 
 from bayesdyn.kernels.jit import inline, kernel
 from bayesdyn.studies.water.bellman import EFFECTS, INITIAL_SD, PERSISTENCE, REACTIVE, THRESHOLDS
-from bayesdyn.studies.water.lanes import LANES, apply, fill, load, lookup, store
+from bayesdyn.studies.water.lanes import LANES, add, apply, fill, load, lookup, store
 from bayesdyn.studies.water.stages import (
     BY_LOWER,
     BY_ODDS,
@@ -111,7 +111,7 @@ def forward(
         columns = stage.recorded.shape[2]
         for j in range(columns):
             node = _fold(j + stage.offset, nodes)
-            store(mass, node, load(mass, node) + load(landed, j))
+            add(mass, node, load(landed, j))
         for lane in range(LANES):
             shift = int(year[SHIFT, lane])
             if shift:
@@ -119,11 +119,6 @@ def forward(
                     mass[j, lane] = 0.0
                 for j in range(columns):
                     mass[_fold(j + stage.offset + shift, nodes), lane] += landed[j, lane]
-
-
-@inline
-def _add(array: np.ndarray, row: int, value: Any) -> None:
-    store(array, row, load(array, row) + value)
 
 
 @inline
@@ -198,17 +193,17 @@ def back_unrecorded(
         if kind <= STEP_BY_MEAN:
             total = work[kind]
             for i in range(stage.nodes):
-                _add(total, i, load(change, i))
+                add(total, i, load(change, i))
         elif kind == STEP_BY_ODDS:
             for i in range(stage.nodes):
-                _add(by_odds, stage.first + i, load(joint, i) * load(change, i))
+                add(by_odds, stage.first + i, load(joint, i) * load(change, i))
         else:
             plain, weighted = _moments(stage, joint, change, scores)
             if kind == STEP_BY_REACTIVE:
-                _add(gradient, REACTIVE, plain)
-                _add(gradient, INITIAL_SD, 0.0 - weighted)
+                add(gradient, REACTIVE, plain)
+                add(gradient, INITIAL_SD, 0.0 - weighted)
             else:
-                _add(gradient, EFFECTS + kind - STEP_BY_EFFECT, plain)
+                add(gradient, EFFECTS + kind - STEP_BY_EFFECT, plain)
 
 
 @kernel
@@ -243,8 +238,8 @@ def back_seen(
         by_lower += weight * lookup(lower, n, seen)
         by_reactive += weight * lookup(reactive, n, decided)
         departure += weight * (i * stage.spacing)
-        _add(by_odds, n, weight * lookup(odds, n, decided))
-    _add(gradient, REACTIVE, by_reactive)
+        add(by_odds, n, weight * lookup(odds, n, decided))
+    add(gradient, REACTIVE, by_reactive)
     store(sums, 0, by_upper)
     store(sums, 1, by_lower)
     store(sums, 2, load(work[2], 0) + stage.gap - departure - load(year, REST))
@@ -257,7 +252,7 @@ def back_seen(
         if PROACTIVE <= kind <= REACTIVE_PROJECT and not last:
             gradient[EFFECTS + kind - 1, lane] += year[COST, lane] * sums[2, lane]
     if slopes:
-        _add(gradient, PERSISTENCE, _moments(stage, joint, work[1], points)[1])
+        add(gradient, PERSISTENCE, _moments(stage, joint, work[1], points)[1])
     if stage.first:  # The first year's nodes move with the initial spread.
         spread = fill(0.0)
         for i in range(stage.nodes):
@@ -266,4 +261,4 @@ def back_seen(
             spread -= load(joint, i) * load(here, i) * moved * scores[n]
         if slopes:
             spread += persistence * _moments(stage, joint, work[1], scores)[1]
-        _add(gradient, INITIAL_SD, spread)
+        add(gradient, INITIAL_SD, spread)

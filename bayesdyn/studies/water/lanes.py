@@ -135,6 +135,11 @@ def rows(groups: int, count: int) -> np.ndarray:
 
 
 @inline
+def add(array: np.ndarray, row: int, value: Any) -> None:
+    store(array, row, load(array, row) + value)
+
+
+@inline
 def tiled(count: int) -> int:
     """The next multiple of TILE."""
     return (count + TILE - 1) // TILE * TILE

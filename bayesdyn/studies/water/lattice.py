@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesdyn.kernels.jit import inline, kernel
 from bayesdyn.kernels.simd import exp
+from bayesdyn.studies.water.lanes import LANES, add, fill, load, rows
 
 REACH = 8.5  # The shock is cut at this many standard deviations, where its density is 1e-16.
 
@@ -56,6 +57,49 @@ def bells(
 
 
 @kernel
+def _lifted(
+    bell: np.ndarray,
+    blocks: int,
+    effect: float,
+    sizes: np.ndarray,
+    weights: np.ndarray,
+    step: float,
+    furthest: int,
+) -> np.ndarray:
+    """Bells averaged over a project's sizes, and their derivatives in the mean and the effect.
+
+    A lift is a shift by whole nodes and a rest, which multiplies a bell by a geometric series.
+    `bell` has rows by (node, block of means), and the result by (block of means, node).
+    """
+    width, largest = bell.shape[0] // blocks, 0.0
+    for n in range(sizes.size):
+        largest = max(largest, effect * sizes[n])
+    reach = width + int(np.rint(min(largest / step, furthest)))
+    out = rows(np.int64(3), blocks * reach)
+    chance, slope, by_effect, tilt = out[0], out[1], out[2], np.ones(width)
+    for n in range(sizes.size):
+        lift = min(effect * sizes[n] / step, furthest)
+        shift = int(np.rint(lift))
+        ratio = math.exp((lift - shift) * step * step)
+        for d in range(1, width):
+            tilt[d] = tilt[d - 1] * ratio
+        for block in range(blocks):
+            total = centre = fill(0.0)
+            for d in range(width):
+                weight = load(bell, d * blocks + block) * tilt[d]
+                total += weight
+                centre += weight * (d * step)
+            scale, centre, first = weights[n] / total, centre / total, block * reach + shift
+            for d in range(width):
+                weight = load(bell, d * blocks + block) * tilt[d] * scale
+                change = weight * (d * step - centre)
+                add(chance, first + d, weight)
+                add(slope, first + d, change)
+                add(by_effect, first + d, change * sizes[n])
+    return out
+
+
+@kernel
 def transitions(
     means: np.ndarray,
     effects: np.ndarray,
@@ -75,26 +119,39 @@ def transitions(
         for n in range(weights.size):
             largest = max(largest, effects[project] * sizes[project, n])
     width = int(min(bell_width(step) + largest / step + 2.0, nodes))
-    bands = np.zeros((8 if slopes else 3, count, width))
-    start, lifted = np.empty(count, np.int64), np.empty(count)
+    bands, start = np.zeros((8 if slopes else 3, count, width)), np.empty(count, np.int64)
+    blocks = (count + LANES - 1) // LANES
+    padded = np.empty(blocks * LANES)
+    for i in range(padded.size):
+        padded[i] = means[min(i, count - 1)]
+    first, bell, _ = bells(padded, grid[0], step)
+    furthest = 0  # A shift by so many nodes takes every mean past the top.
+    for i in range(count):
+        start[i], furthest = max(min(first[i], nodes - width), 0), max(furthest, nodes - first[i])
+    no_size, certain = np.zeros(1), np.ones(1)
     for project in range(3):
-        for n in range(weights.size if project else 1):
-            size = sizes[project - 1, n] if project else 0.0
-            share = weights[n] if project else 1.0
-            lift = min(effects[project - 1] * size, 1e6)
+        moved = _lifted(
+            bell.reshape((-1, LANES)),
+            blocks,
+            effects[project - 1],
+            sizes[project - 1] if project else no_size,
+            weights if project else certain,
+            step,
+            furthest,
+        )
+        reach = moved.shape[1] // blocks
+        for part in range(1 if not slopes else 3 if project else 2):
+            kind, source = (CHANCE, SLOPE, BY_EFFECT)[part] + project, moved[part]
             for i in range(count):
-                lifted[i] = means[i] + lift
-            first, weight, slope = bells(lifted, grid[0], step)
-            for i in range(count):
-                if project == 0:
-                    start[i] = max(min(first[i], nodes - width), 0)
-                for d in range(weight.shape[0]):
-                    j = np.uint64(max(min(first[i] + d, nodes - 1), 0) - start[i])
-                    bands[CHANCE + project, i, j] += share * weight[d, i]
-                    if slopes:
-                        bands[SLOPE + project, i, j] += share * slope[d, i]
-                        if project:
-                            bands[BY_EFFECT + project, i, j] += share * size * slope[d, i]
+                row, lane, node = np.uint64(i // LANES * reach), np.uint64(i % LANES), first[i]
+                if 0 <= node <= nodes - reach:
+                    at = np.uint64(node - start[i])
+                    for d in range(np.uint64(reach)):
+                        bands[kind, i, at + d] = source[row + d, lane]
+                else:
+                    for d in range(np.uint64(reach)):
+                        j = max(min(node + np.int64(d), nodes - 1), 0) - start[i]
+                        bands[kind, i, np.uint64(j)] += source[row + d, lane]
     return bands, start
 
 

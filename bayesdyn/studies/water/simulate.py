@@ -35,7 +35,7 @@ def simulate(
     blank = pd.DataFrame(
         {"system": system, "year": year, "violation_quarters": 0, "project": "none"}
     )
-    varying = [n for n in NAMES if np.ndim(params.get(n)) > (n == "violation_thresholds")]
+    varying = [n for n in NAMES if np.ndim(params.get(n, 0)) > (n == "violation_thresholds")]
     settings = {"by_class": varying, "estimate_persistence": "persistence" in varying, **settings}
     model = Model(blank, classes=simulation.classes(params), **settings)
     return model.replicate(model.complete(params), simulation.generator(seed))["panel"]
