@@ -21,3 +21,11 @@ def real_data():
         return REAL_DATA / name
 
     return find
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests of one folder, or of one study, run in one process and so share compiled code."""
+    for item in items:
+        study = getattr(item, "callspec", None) and item.callspec.params.get("study")
+        item.add_marker(pytest.mark.xdist_group(study or item.path.parent.name))

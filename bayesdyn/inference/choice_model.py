@@ -8,6 +8,7 @@ import pandas as pd
 import pytensor.tensor as pt
 from scipy import sparse
 
+from bayesdyn.inference import simulation
 from bayesdyn.inference.effects import Outcomes
 from bayesdyn.inference.graphs import Interpreted, built_once
 from bayesdyn.inference.likelihood import Likelihood
@@ -156,6 +157,17 @@ class ChoiceModel(Model):
         """The panel's spells simulated from their first states, as `_walk` returns them."""
         starts = [self.state] * self.classes
         return self._walk(self.solve(params), params[WEIGHTS], self.unit, starts, self.begins, rng)
+
+    def simulate(self, params: Mapping[str, Any], seed: int = 1) -> pd.DataFrame:
+        """A simulated panel with this one's units, periods and first states.
+
+        With classes, the column `latent_class` gives each unit's.
+        """
+        values = self.complete(params)
+        panel = self.replicate(values, simulation.generator(seed))["panel"]
+        if self.classes == 1:
+            return panel
+        return panel.assign(latent_class=self.walk(values, simulation.generator(seed))[1])
 
     def replicate(self, params: Values, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
         (state, action, _), _ = self.walk(params, rng)

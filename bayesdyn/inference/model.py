@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import pymc as pm
+from threadpoolctl import threadpool_limits
 
 from bayesdyn import limits
 from bayesdyn.errors import SpecificationError, check_names
@@ -99,6 +100,8 @@ class Model(Hooks):
         check_names("prior", self._replaced, [k for k, p in parameters.items() if p.prior])
         for name, prior in self._replaced.items():
             require_prior(name, prior)
+            if parameters[name].shares and prior.distribution != "Dirichlet":
+                raise SpecificationError(f"{name} are shares, so their prior must be a Dirichlet.")
             parameters[name] = replace(parameters[name], prior=prior)
         return parameters
 
@@ -235,8 +238,9 @@ class Model(Hooks):
         """
         tuning, seed = sampling.plan(self, draws, tune, chains, target_accept), limits.seed(seed)
         kept = self.checkpoint(checkpoint, ["fit", repr(tuning), chains, seed])
-        sample = sampling.sample(self, tuning, chains, seed, Runner(progress, cores, client, kept))
-        return self.Fit.from_sample(self, sample, seed)
+        runner = Runner(progress, cores, client, kept)
+        with threadpool_limits(1):
+            return self.Fit.from_sample(self, sampling.sample(self, tuning, chains, seed, runner), seed)
 
     def calibrate(
         self,

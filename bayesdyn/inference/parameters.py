@@ -29,6 +29,10 @@ class Parameter:
     latent: bool = False  # A unit's own effect or a raw form: left out of summaries.
 
     @property
+    def shares(self) -> bool:
+        return self.prior is not None and self.prior.distribution == "Dirichlet"
+
+    @property
     def derived(self) -> bool:
         return self.prior is None and self.fixed is None
 
@@ -74,7 +78,7 @@ def checked_value(
         and (np.diff(array) * (1 if parameter.order == "ascending" else -1) <= 0).any()
     ):
         raise SpecificationError(f"{name} must be in {parameter.order} order, not {value!r}.")
-    if parameter.prior and parameter.prior.distribution == "Dirichlet":
+    if parameter.shares:
         total = array.sum(axis=-1, keepdims=True)
         if (array < 0).any() or (abs(total - 1) > 1e-3).any():
             raise SpecificationError(f"{name} must be shares that sum to 1, not {value!r}.")

@@ -29,8 +29,7 @@ def simulate(
     bus, period = simulation.grid(units, periods, default=(37, 116))
     top = np.size(params["increment_probabilities"]) - 1
     blank = pd.DataFrame({"bus": bus, "period": period, "state": 0, "replace": 0, "increment": top})
-    model = Model(blank, classes=simulation.classes(params), **settings)
-    return model.replicate(model.complete(params), simulation.generator(seed))["panel"]
+    return Model(blank, classes=simulation.classes(params), **settings).simulate(params, seed)
 
 
 def demo(seed: int = 1) -> Model:
