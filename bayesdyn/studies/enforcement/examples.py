@@ -1,18 +1,40 @@
-"""Models on simulated panels, for `bayesdyn demo` and `bayesdyn calibrate`."""
+"""The paper's setting, and the models of `bayesdyn demo` and `bayesdyn calibrate`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
 
 from bayesdyn.inference import Prior
+from bayesdyn.studies.enforcement import damages, published
+from bayesdyn.studies.enforcement.grid import DISCOUNT
+from bayesdyn.studies.enforcement.long_run import OUTCOMES, Industry
 from bayesdyn.studies.enforcement.model import Model
+from bayesdyn.studies.enforcement.policies import POLICIES, Policy
 from bayesdyn.studies.enforcement.published import PUBLISHED_CLASSES
-from bayesdyn.studies.enforcement.simulate import simulate
+from bayesdyn.studies.enforcement.regulator import CALIBRATED, Regulator
+from bayesdyn.studies.enforcement.simulate import checked_classes, simulate
 
 # The first two of the paper's six classes, at about their relative weights.
 TWO_CLASSES = {name: values[:2] for name, values in PUBLISHED_CLASSES.items()}
 TWO_CLASSES["class_weights"] = [0.7, 0.3]
 
 
+def paper_cells(params: Mapping[str, Any], policies: Sequence[str]) -> pd.DataFrame:
+    """Outcomes by policy, over the paper's cells and under the calibrated regulator."""
+    cells = published.cells()
+    regulator = Regulator.read(CALIBRATED, cells)
+    setting = (regulator.actions(), DISCOUNT, damages.by_cell(cells, None))
+    industry, rows = Industry(regulator, *setting, *checked_classes(params)), {}
+    for name in policies:
+        regime = industry.regime(Policy(name=name) if name == "baseline" else POLICIES[name])
+        rows[name] = industry.weights @ industry.expected(regime.solutions) @ cells["share"].values
+    return pd.DataFrame.from_dict(rows, orient="index", columns=list(OUTCOMES))
+
+
 def demo(seed: int = 1) -> Model:
-    """Two classes among the paper's number of plants, in 14 of its 350 cells."""
-    panel = simulate(TWO_CLASSES, seed=seed, regions=[1, 4], gravities=[5])
+    """Two classes among the paper's number of plants, in 42 of its 350 cells."""
+    panel = simulate(TWO_CLASSES, seed=seed, regions=[1, 4, 7], gravities=[1, 5])
     return Model(panel, classes=2)
 
 

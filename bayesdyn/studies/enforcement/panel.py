@@ -132,13 +132,13 @@ def read_panel(table: Table, skip_gaps: bool = False, notes: list[str] | None = 
         bounds, follows, events, pair is not None, first_stock, first_lag
     )
     counts = {
-        "investments in compliance are read as 0": (reported != investment).sum(),
-        "gaps break the plants' records": (~first & ~follows).sum(),
-        "rows, besides each plant's first, are not scored, since the stock of violations is "
+        "investments in compliance, read as 0": (reported != investment).sum(),
+        "gaps in the plants' records": (~first & ~follows).sum(),
+        "rows not scored, besides each plant's first, since the stock of violations is "
         "unknown until a plant has been in compliance": (~first & ~scored).sum(),
     }
     if notes is not None:
-        notes.extend(f"panel: {count:,} {what}." for what, count in counts.items() if count)
+        notes.extend(f"panel: {what}: {count:,}." for what, count in counts.items() if count)
 
     groups = frame[CELL].iloc[bounds[:-1]].groupby(CELL)
     return Panel(

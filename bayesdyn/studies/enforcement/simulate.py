@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesdyn import limits
 from bayesdyn.errors import SpecificationError, check_names
+from bayesdyn.inference import simulation
 from bayesdyn.studies.enforcement import published
 from bayesdyn.studies.enforcement.grid import COSTS, DISCOUNT, MILLION, STATUSES
 from bayesdyn.studies.enforcement.kernel.paths import simulate_rows
@@ -15,8 +15,6 @@ from bayesdyn.studies.enforcement.regulator import CALIBRATED, Regulator
 from bayesdyn.studies.enforcement.schema import CELL
 from bayesdyn.studies.enforcement.solver import Solution, solve
 from bayesdyn.tables import Source
-
-_MOST_ROWS = 50_000_000
 
 
 class Rows(NamedTuple):
@@ -75,7 +73,8 @@ def columns(rows: Rows, bounds: np.ndarray, pair: bool = True) -> dict[str, Any]
     return result
 
 
-def _classes(params: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+def checked_classes(params: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The costs (classes, 5) and the weights. Costs that are left out are the paper's."""
     check_names("parameter", params, [*COSTS, "class_weights"])
     params = published.PUBLISHED | dict(params)
     try:
@@ -113,9 +112,8 @@ def simulate(
     given `regions`, `sectors` and `gravities`. The default regulator is calibrated to the paper's
     tables; it is not the authors' estimate.
     """
-    costs, weights = _classes(params or {})
-    periods = limits.count("periods", 22 if periods is None else periods, _MOST_ROWS)
-    units = limits.count("units", 107_000 if units is None else units, _MOST_ROWS // periods)
+    costs, weights = checked_classes(params or {})
+    units, periods = simulation.size(units, periods, default=(107_000, 22))
     if not 0 <= discount < 1:
         raise SpecificationError(f"discount must be at least 0 and below 1, not {discount!r}.")
     cells = published.cells()
@@ -124,7 +122,7 @@ def simulate(
             check_names(factor, levels or ["none"], cells[factor].unique())
             cells = cells[cells[factor].astype(str).isin(list(map(str, levels)))]
 
-    rng = np.random.default_rng(limits.seed(seed))
+    rng = simulation.generator(seed)
     cell = rng.choice(len(cells), size=units, p=cells["share"] / cells["share"].sum())
     policy = Regulator.read(regulator, cells)
     actions, bounds = policy.actions(), periods * np.arange(units + 1)

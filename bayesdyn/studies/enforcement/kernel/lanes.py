@@ -82,6 +82,8 @@ class _Memory:
         return _Symbol(self.builder, self.builder.load(self._address(position), align=8))
 
     def __getitem__(self, positions: Any) -> Any:
+        # Without this barrier LLVM merges and hoists loads, and then spills them to the stack.
+        self.builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], side_effect=True)
         return np.frompyfunc(self._load, 1, 1)(positions)
 
     def __setitem__(self, positions: Any, values: Any) -> None:

@@ -1,0 +1,65 @@
+"""Sample latent classes as their weighted mean and their contrasts.
+
+Data pin down the mean and the spread of a mixture far better than its weights, so in the classes'
+own values the posterior is a thin, curved ridge. In the mean and in Helmert contrasts scaled by
+the weights it is nearly normal. The Jacobian is exact, so the posterior is the same.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph import graph_replace
+
+from bayesdyn.inference.graphs import BUILDING, Interpreted
+from bayesdyn.inference.parameters import WEIGHTS, Parameter
+from bayesdyn.inference.space import Space
+
+
+def _basis(weights: Any, classes: int) -> Any:
+    """B, with a first column of ones and B' diag(weights) B = I."""
+    row, column = np.indices((classes, classes))
+    before = (weights[:, None] * (row < column)).sum(axis=0) + (column[0] == 0)
+    ratio, through = pt.sqrt(before / weights), pt.sqrt(before + weights)
+    contrasts = (((row == column) & (column > 0)) * ratio - (row < column) / ratio) / through
+    return contrasts + (column == 0)
+
+
+class ContrastSpace(Space):
+    """A `Space` whose point holds, for each variable by class, its mean and then its contrasts."""
+
+    def __init__(self, model: pm.Model, parameters: Mapping[str, Parameter]) -> None:
+        super().__init__(model, parameters)
+        (weights,) = self.flatten(model.replace_rvs_by_values([model[WEIGHTS]]))
+        classes = model[WEIGHTS].type.shape[0]
+        basis, self._log_jacobian, bent = _basis(weights, classes), 0.0, []
+        for rv in model.free_RVs:
+            value = model.rvs_to_values[rv]
+            piece = self.pieces[value]
+            if parameters[rv.name].by_class and rv.name != WEIGHTS:
+                rows = piece.reshape((classes, -1))
+                self.pieces[value] = (basis[:, :, None] * rows).sum(axis=1).reshape(piece.shape)
+                self._log_jacobian -= np.prod(piece.type.shape[1:]) / 2 * pt.log(weights).sum()
+                piece = ((basis.T * weights)[:, :, None] * rows).sum(axis=1)
+            bent.append(piece.ravel())
+        self._bend = Interpreted({"point": self.point}, [pt.concatenate(bent)], batch=True)
+        self._jacobian = Interpreted({"point": self.point}, [self._log_jacobian], batch=True)
+
+    def unconstrain(self, draws: Mapping[str, Any]) -> np.ndarray:
+        return self._bend({"point": super().unconstrain(draws)})[0]
+
+    def log_prior(self, points: np.ndarray) -> list[np.ndarray]:
+        named, whole = super().log_prior(points)
+        return [named, whole + self._jacobian({"point": points})[0]]
+
+    @cached_property
+    def flat(self) -> Space:
+        """The same posterior as a model of one variable, the point."""
+        with BUILDING, pm.Model(model=None) as model:
+            logp = self.flatten([self.model.logp()])[0] + self._log_jacobian
+            point = pm.Flat("point", shape=(self.size,))
+            pm.Potential("posterior", graph_replace(logp, {self.point: point}))
+        return Space(model, {})
