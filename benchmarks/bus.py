@@ -1,13 +1,17 @@
 """The bus study on the real data, against a dense Newton solver in NumPy and LAPACK."""
 
 import time
+from functools import partial
 
 import arviz as az
 import numpy as np
 from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
+from bayesdyn.kernels import bellman
 from bayesdyn.studies import bus
+from bayesdyn.studies.bus import primitives
+from benchmarks.contract import HotKernel, Study
 from benchmarks.measure import compare, duration, real_data, seconds
 
 DISCOUNT, STATES = 0.9999, 90
@@ -31,8 +35,9 @@ class Dense:
         shares = np.exp(np.append(x[2:], 0))
         shares /= shares.sum()
         moves = DISCOUNT * np.tensordot(shares, self.steps, 1)
-        values, error = np.zeros(STATES), np.inf
+        values, error, self.iterations = np.zeros(STATES), np.inf, 0
         while error > 1e-13 * (1 + abs(values[0])):
+            self.iterations += 1
             ahead = moves @ values
             keep, replace = ahead - slope * self.wear, ahead[0] - cost
             best = np.logaddexp(keep, replace)
@@ -73,6 +78,37 @@ def metropolis(density: Dense, posterior: np.ndarray, steps: int) -> float:
         chain.append(x)
     spent = time.process_time() - start
     return spent / min(az.ess(column[None]) for column in np.array(chain).T)
+
+
+POINT = np.log([10.0, 2.3, 0.39 / 0.013, 0.6 / 0.013])
+
+
+def dense_counterfactual(model: bus.Model) -> float:
+    """Two dense solves, each with a dense solve for the steady state."""
+    dense = Dense(model)
+    system = dense.identity - DISCOUNT * dense.steps.mean(axis=0).T
+    return 2 * seconds(lambda: (dense(POINT, False), np.linalg.solve(system, dense.wear)))
+
+
+def kernels(model: bus.Model) -> list[HotKernel]:
+    entries = primitives.transitions(model.counts / model.counts.sum(), STATES, 3)
+    inputs = (primitives.utility(10.0, 2.3, STATES), entries.values, DISCOUNT, entries.plan)
+    dense = Dense(model)
+    dense(POINT, False)
+    # In each Newton step, a state takes 16 operations for its expectations, 95 for its
+    # exponentials and logarithm, 25 for the factors and 15 for the solve.
+    flops = dense.iterations * STATES * 151
+    return [HotKernel(bellman.forward, partial(bellman.forward, *inputs), flops)]
+
+
+STUDY = Study(
+    model=lambda scale: bus.Model(bus.simulate(units=162 * scale, periods=96)),
+    baseline="dense Newton's method in NumPy and LAPACK",
+    gradient=lambda model: seconds(partial(Dense(model), POINT, True)),
+    policy="half_replacement_cost",
+    counterfactual=dense_counterfactual,
+    kernels=kernels,
+)
 
 
 def main() -> None:

@@ -45,8 +45,8 @@ def duration(value: float) -> str:
     """Seconds, in a readable unit."""
     for size, unit in ((3600.0, "h"), (1.0, "s"), (1e-3, "ms")):
         if value >= size:
-            return f"{value / size:.4g} {unit}"
-    return f"{value * 1e6:.4g} us"
+            return f"{value / size:.3g} {unit}"
+    return f"{value * 1e6:.3g} µs"
 
 
 def compare(what: str, ours: float, baseline: str, theirs: float) -> None:

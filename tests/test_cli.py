@@ -40,7 +40,15 @@ def test_another_process_gives_the_same_counterfactuals(command):
 
     fit = bus.Model("fleet.csv").fit(progress=False)
     fit.save("fit.nc")
-    words = "counterfactual fit.nc --predictive --draws 30 --out effects.parquet".split()
+    words = [
+        "counterfactual",
+        "fit.nc",
+        "--predictive",
+        "--draws",
+        "30",
+        "--out",
+        "effects.parquet",
+    ]
     subprocess.run([sys.executable, "-m", "bayesdyn", *words], check=True)
     there = pd.read_parquet("effects.parquet").set_index(["policy", "outcome"])
     assert there.equals(fit.counterfactual(draws=30, predictive=True).summary())

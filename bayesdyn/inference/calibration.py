@@ -93,7 +93,7 @@ def calibrate(model: "Model", design: Design, replications: int, runner: Runner)
     if not done:
         raise SolverError(f"No replication could be fitted. {errors.most_common(1)[0][0]}")
     rows = {i: dict(zip(p["names"].tolist(), p["ranks"], strict=True)) for i, p in done.items()}
-    kinds = {}
+    kinds: dict[str, str] = {}
     for part in done.values():
         kinds |= dict(zip(part["names"].tolist(), part["kinds"].tolist(), strict=True))
     notes = []

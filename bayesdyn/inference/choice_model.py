@@ -91,7 +91,11 @@ class ChoiceModel(Model):
 
     def solve(self, params: Values) -> list[Solution]:
         """Each class's solution."""
-        return [Solution(*function(params), entries.plan) for function, entries in self.problems]
+        solutions = []
+        for function, entries in self.problems:
+            utility, transitions, discount = function(params)
+            solutions.append(Solution(utility, transitions, discount, entries.plan))
+        return solutions
 
     def solve_policy(
         self, params: Values, policy: Any, rng: np.random.Generator, predictive: bool
@@ -108,7 +112,7 @@ class ChoiceModel(Model):
             weights = np.array([c.sum() for c in counts]) / np.sum(counts)
             frequencies = [c / max(c.sum(), 1) for c in counts]
         totals = dict.fromkeys(self.measures, 0.0)
-        for k in np.flatnonzero(weights):
+        for k in np.flatnonzero(weights).tolist():
             solved = Solved(
                 self.of_class(params, k), choices[k], solutions[k].values, frequencies[k]
             )

@@ -8,7 +8,7 @@ import pandas as pd
 import pytensor.tensor as pt
 
 from bayesdyn.errors import SolverError
-from bayesdyn.inference import checks, labels, modes
+from bayesdyn.inference import checks, estimators, labels, modes
 from bayesdyn.inference.graphs import BUILDING, Interpreted
 from bayesdyn.inference.parameters import Values
 
@@ -61,9 +61,9 @@ def maximum_likelihood(model: "Model") -> Estimate:
     table = checks.scalars(model, draws, names)
     above, below = np.split(table.to_numpy()[1:], 2)
     errors = np.linalg.norm(above - below, axis=0) / 2e-4
-    result = pd.DataFrame({"estimate": table.iloc[0], "std_error": errors})
+    result = estimators.table(table.columns, table.iloc[0], errors)
     result.attrs["log_likelihood"] = density(point)[0]
-    return Estimate(model.draw_values(draws, 0), result.rename_axis("parameter"))
+    return Estimate(model.draw_values(draws, 0), result)
 
 
 def _newton(
@@ -72,8 +72,7 @@ def _newton(
     """The maximum to a millionth of a standard error, and a factor of its covariance."""
     for _ in range(20):
         local = density.whitened(point, factor)
-        curvature = np.array([local(-h)[1] - local(h)[1] for h in 1e-4 * np.eye(point.size)]) / 2e-4
-        values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+        values, vectors = np.linalg.eigh(-estimators.curvature(local, np.zeros(point.size)))
         if not values.min() > 1e-6:
             break
         rotation = vectors / np.sqrt(values)

@@ -80,7 +80,7 @@ def class_problems(model: "Model", draws: Draws) -> Iterator[str]:
     """Says so if two classes can be made one at less loss of likelihood than BIC allows."""
     if model.classes == 1:
         return
-    mean = model.draw_values({name: x.mean(axis=0)[None] for name, x in draws.items()}, 0)
+    mean = model.mean_values(draws)
     varying = [name for name, p in model.parameters.items() if p.by_class and name != WEIGHTS]
     sampled = [name for name in varying if model.parameters[name].prior]
     allowed = (1 + sum(mean[name][0].size for name in sampled)) * np.log(model.informative) / 2

@@ -147,7 +147,8 @@ class DiscreteChoice(ChoiceModel):
                 f"actions) = {(states, actions)}."
             )
         is_open = ~np.isneginf(utility)
-        SparseTransitions(*entries.pattern, values, (actions, states)).require_rows(is_open.T)
+        action, source, target = entries.pattern
+        SparseTransitions(action, source, target, values, (actions, states)).require_rows(is_open.T)
         require = self.tables["panel"].require
         require(
             self.state < states,

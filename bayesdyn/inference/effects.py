@@ -12,7 +12,8 @@ import xarray as xr
 
 from bayesdyn import limits
 from bayesdyn.errors import ConvergenceWarning, SolverError, SpecificationError, check_names
-from bayesdyn.inference.noted import noted
+from bayesdyn.inference.bands import band
+from bayesdyn.inference.noted import marked, noted
 from bayesdyn.inference.options import Policy
 from bayesdyn.inference.parameters import Values
 from bayesdyn.inference.runner import Runner, stream
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from bayesdyn.inference.model import Model
 
 BASELINE = "baseline"
+_CHANGES = ("change", "change_lower", "change_upper")
 
 
 @dataclass(frozen=True)
@@ -83,11 +85,10 @@ class Effects:
 
         `by` names a group, such as "sector", or is "paths" for the outcomes over time.
         """
-        tail = (1 - limits.probability(prob)) / 2
         parts = self.by | ({} if self.paths is None else {"paths": self.paths})
         check_names("breakdown", [] if by is None else [by], parts)
         source = self.draws if by is None else parts[by]
-        frames = [_bands(values, tail).assign(outcome=name) for name, values in source.items()]
+        frames = [_bands(values, prob).assign(outcome=name) for name, values in source.items()]
         table = pd.concat(frames, ignore_index=True)
         place = {name: i for i, name in enumerate(source["policy"].to_numpy())}
         table = table.sort_values("policy", key=lambda names: names.map(place), kind="stable")
@@ -104,29 +105,15 @@ class Effects:
             raise SpecificationError("This study has no paths. Leave out `paths`.")
         else:
             figure = plots.paths(self.paths, limits.probability(prob))
-        return self.marked(figure)
-
-    def marked(self, figure: Any) -> Any:
-        """The figure, with a warning on it if the fit has not converged."""
-        if NOT_CONVERGED in self.notes:
-            figure.supxlabel(NOT_CONVERGED, color="firebrick")
-        return figure
+        return marked(figure, self.notes)
 
 
-NOT_CONVERGED = "NOT CONVERGED: do not rely on these figures."
-
-
-def _bands(values: xr.DataArray, tail: float) -> pd.DataFrame:
+def _bands(values: xr.DataArray, prob: float) -> pd.DataFrame:
     values = values.transpose("draw", "policy", ...)
-    levels, columns = values.to_numpy(), {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # An outcome may be NaN in every draw.
-        for names, x in (
-            (("mean", "lower", "upper"), levels),
-            (("change", "change_lower", "change_upper"), levels - levels[:, :1]),
-        ):
-            figures = [np.nanmean(x, axis=0), *np.nanquantile(x, [tail, 1 - tail], axis=0)]
-            columns |= {name: f.ravel() for name, f in zip(names, figures, strict=True)}
+    levels = values.to_numpy()
+    changes = band(levels - levels[:, :1], prob).values()
+    figures = band(levels, prob) | dict(zip(_CHANGES, changes, strict=True))
+    columns = {name: x.ravel() for name, x in figures.items()}
     dims = values.dims[1:]
     index = pd.MultiIndex.from_product([values[dim].to_numpy() for dim in dims], names=dims)
     return pd.DataFrame(columns, index=index).reset_index()

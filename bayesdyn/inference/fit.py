@@ -15,7 +15,7 @@ import bayesdyn
 from bayesdyn import limits, registry
 from bayesdyn.errors import ConvergenceWarning, Error, SpecificationError
 from bayesdyn.inference import checks, diagnostics, effects, pointwise, posterior, storage
-from bayesdyn.inference.noted import noted
+from bayesdyn.inference.noted import NOT_CONVERGED, marked, noted
 from bayesdyn.inference.parameters import CLASS, Values
 from bayesdyn.inference.priors import Prior
 from bayesdyn.inference.runner import Runner, stream
@@ -88,8 +88,17 @@ class Fit:
     @property
     def warnings(self) -> list[str]:
         """What must be said beside any result of this fit."""
-        verdict = [] if self.converged else [effects.NOT_CONVERGED]
+        verdict = [] if self.converged else [NOT_CONVERGED]
         return [*verdict, *self.problems, *self._record["caveats"]]
+
+    def _noted(self, table: pd.DataFrame, *notes: str) -> pd.DataFrame:
+        """A table of results, which prints the warnings and `notes` below itself."""
+        self._warn(stacklevel=4)
+        return noted(table, [*self.warnings, *notes])
+
+    def _marked(self, figure: Any) -> Any:
+        """A figure of results, which says so if the fit has not converged."""
+        return marked(figure, self.warnings)
 
     @property
     def model(self) -> Any:
@@ -141,15 +150,14 @@ class Fit:
 
         Units' own effects are left out unless `var_names` asks for them.
         """
-        self._warn()
-        names = var_names or [n for n in self.posterior if n not in self._record["latent"]]
+        names = var_names or [str(n) for n in self.posterior if n not in self._record["latent"]]
         keywords = {"round_to": "none", **keywords}
         with np.errstate(all="ignore"):
             table = pd.DataFrame(az.summary(self.posterior, var_names=names, **keywords))
             if (before := self._groups.get(_UNADJUSTED)) is not None and "r_hat" in table:
                 sampled = az.summary(before, kind="diagnostics", round_to=keywords["round_to"])
                 table.update(pd.DataFrame(sampled)[["ess_bulk", "ess_tail", "r_hat"]])
-        return noted(table, self.warnings)
+        return self._noted(table)
 
     def loo(self, progress: bool = True) -> Any:
         """ArviZ's leave-one-unit-out estimate. Pass these to `az.compare` to choose among fits."""
@@ -160,14 +168,13 @@ class Fit:
         """Each unit's posterior probability of each latent class."""
         model = self.model
         units = model.require_units("memberships")
-        shares = np.ones((len(units), 1))
+        shares: Any = np.ones((len(units), 1))
         if model.classes > 1:
             values = self.values(_MEMBERSHIP_DRAWS, adjusted=False)
             groups = [values[start::20] for start in range(min(20, len(values)))]
             shares = sum(Runner(True).map("Classing units", _add_memberships, model, groups))
             shares /= len(values)
-        self._warn()
-        return pd.DataFrame(shares, units, pd.RangeIndex(model.classes, name=CLASS))
+        return self._noted(pd.DataFrame(shares, units, pd.RangeIndex(model.classes, name=CLASS)))
 
     def predictive(
         self, draws: int = 200, seed: int = 1, prob: float = 0.9, progress: bool = True
@@ -176,10 +183,9 @@ class Fit:
 
         `p_value` is the share of replications above the observed value, with half of the ties.
         """
-        self._warn()
         seed, prob = limits.seed(seed), limits.probability(prob)
         table = checks.predictive(self.model, self.values(draws), seed, prob, Runner(progress))
-        return noted(table, [*self.warnings, *table.attrs["notes"]])
+        return self._noted(table, *table.attrs["notes"])
 
     def sensitivity(self) -> pd.DataFrame:
         """For each sampled parameter, how far the prior drives its posterior."""

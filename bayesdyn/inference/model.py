@@ -187,6 +187,10 @@ class Model(Hooks):
                 values[name] = np.full(self.shape(name), parameter.fixed, dtype=float)
         return values
 
+    def mean_values(self, draws: Draws) -> Values:
+        """The values at the mean of the draws."""
+        return self.draw_values({name: x.mean(axis=0)[None] for name, x in draws.items()}, 0)
+
     def prior_draws(self, count: int, rng: np.random.Generator) -> Draws:
         """Draws of every quantity from the prior. Override it to add what `adjust` adds."""
         return self.space.constrain(self.space.prior_points(count, rng))
@@ -240,7 +244,9 @@ class Model(Hooks):
         kept = self.checkpoint(checkpoint, ["fit", repr(tuning), chains, seed])
         runner = Runner(progress, cores, client, kept)
         with threadpool_limits(1):
-            return self.Fit.from_sample(self, sampling.sample(self, tuning, chains, seed, runner), seed)
+            return self.Fit.from_sample(
+                self, sampling.sample(self, tuning, chains, seed, runner), seed
+            )
 
     def calibrate(
         self,

@@ -1,7 +1,7 @@
 """Finds the posterior's mode from several starts, and the curvature there."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 from scipy import linalg, optimize
@@ -21,7 +21,8 @@ _RIVAL = 3.0  # A mode this close to the best in log density may hold a real sha
 class Density(Protocol):
     """What the search needs of a `Target`."""
 
-    size: int
+    @property
+    def size(self) -> int: ...
 
     def whitened(self, center: np.ndarray, factor: np.ndarray) -> Self: ...
 
@@ -99,7 +100,7 @@ def _climb(model: "Model", item: tuple[np.ndarray, bool]) -> Part:
 
 def maximise(target: Density, start: np.ndarray) -> tuple[np.ndarray, float]:
     """L-BFGS, until ten steps together gain nothing that matters to a posterior."""
-    best = [start, target(start)[0]]
+    best: list[Any] = [start, target(start)[0]]
     if not np.isfinite(best[1]):
         return start, -np.inf
     heights: list[float] = []
@@ -127,7 +128,7 @@ def curvature_factor(target: Density, point: np.ndarray, factor: np.ndarray) -> 
     """A factor of the inverse Hessian, from the exact gradient along the columns of `factor`."""
     local = target.whitened(point, factor)
     at_point = local(np.zeros(target.size))[1]
-    rows = []
+    rows: list[np.ndarray] = []
     for step in 0.1 * np.eye(target.size):
         advance(len(rows) / target.size)
         logp, gradient = local(step)

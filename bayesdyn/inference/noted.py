@@ -1,10 +1,12 @@
-"""A table that prints its warnings with it."""
+"""Tables and figures that carry their warnings with them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
 import pandas as pd
+
+NOT_CONVERGED = "NOT CONVERGED: do not rely on these figures."
 
 
 class Noted(pd.DataFrame):
@@ -25,3 +27,10 @@ def noted(frame: pd.DataFrame, notes: Iterable[str]) -> pd.DataFrame:
     result = Noted(frame) if notes else pd.DataFrame(frame)
     result.attrs = {**frame.attrs, "notes": notes}
     return result
+
+
+def marked(figure: Any, notes: Sequence[str]) -> Any:
+    """The figure, with a warning on it if the notes say that the fit has not converged."""
+    if NOT_CONVERGED in notes:
+        figure.supxlabel(NOT_CONVERGED, color="firebrick")
+    return figure

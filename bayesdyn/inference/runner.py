@@ -130,7 +130,7 @@ class _Boxed:
 
 def _batch(shared: Any, batch: tuple[Task, Sequence[Any]]) -> list[Any]:
     task, items = batch
-    results = []
+    results: list[Any] = []
     for item in items:
         advance(len(results) / len(items))
         results.append(task(shared, item))

@@ -29,7 +29,7 @@ class Solution:
     def __init__(
         self, utility: np.ndarray, transitions: np.ndarray, discount: Any, plan: np.ndarray
     ) -> None:
-        utility, transitions = (np.require(x, float, "CW") for x in (utility, transitions))
+        utility, transitions = (np.require(x, float, ["C", "W"]) for x in (utility, transitions))
         self.log_probabilities, self._p, relative, _, self._t, _ = bellman.forward(
             utility, transitions, float(discount), plan
         )
@@ -49,5 +49,5 @@ class Solution:
 
     def simulate(self, states: np.ndarray, begins: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
         """Rows of states, actions and transition entries. See `kernels.paths.simulate`."""
-        arrays = (np.require(x, requirements="CW") for x in (states, begins, uniforms))
+        arrays = (np.require(x, None, ["C", "W"]) for x in (states, begins, uniforms))
         return paths.simulate(self._p, self._t, self._plan, *arrays)

@@ -19,7 +19,7 @@ from bayesdyn.kernels.native import argument_type, link
 
 def data(array: Any) -> Any:
     """An array as a tensor that is not a constant, so one compiled graph serves any data."""
-    return pytensor.shared(np.require(array, requirements="CW"), borrow=True)
+    return pytensor.shared(np.require(array, None, ["C", "W"]), borrow=True)
 
 
 class _Kernel:
@@ -55,7 +55,7 @@ class _Call(Op):
 
     def perform(self, node: Apply, inputs: Sequence[Any], storage: Any) -> None:
         results = self.kernel.function(
-            *(np.require(x, requirements="CW") if np.ndim(x) else x[()] for x in inputs)
+            *(np.require(x, None, ["C", "W"]) if np.ndim(x) else x[()] for x in inputs)
         )
         for cell, result in zip(storage, results, strict=True):
             cell[0] = np.asarray(result)

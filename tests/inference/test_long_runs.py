@@ -27,8 +27,9 @@ def wait_for(condition):
 def test_a_killed_fit_resumes_to_the_same_draws(model, panel, tmp_path):
     panel.to_csv(tmp_path / "panel.csv", index=False)
     folder = tmp_path / "parts"
-    words = "fit bus panel.csv --out fit.nc --draws 5000 --cores 1 --checkpoint parts".split()
-    with subprocess.Popen([sys.executable, "-m", "bayesdyn", *words], cwd=tmp_path) as process:
+    line = "fit bus panel.csv --out fit.nc --draws 5000 --cores 1 --checkpoint parts"
+    command = [sys.executable, "-m", "bayesdyn", *line.split()]
+    with subprocess.Popen(command, cwd=tmp_path) as process:
         wait_for(lambda: (folder / "sampling-1.npz").exists() or process.poll() is not None)
         process.kill()
     kept = {path: path.stat().st_mtime_ns for path in folder.glob("sampling-*")}

@@ -4,7 +4,6 @@ import pickle
 
 import numpy as np
 import pymc as pm
-
 import pytest
 from pytensor.gradient import verify_grad
 from scipy.special import logsumexp
@@ -23,9 +22,9 @@ def model():
     utility, transitions = reference.bus_problem(TRUTH["cost"], 50, [0.4, 0.6], states=15)
     chances = np.exp(reference.log_probabilities(utility, transitions, 0.95))
     counts = rng.multinomial(200, chances).astype(float)
-    moves, hidden = np.array([[[0.9, 0.1], [0.2, 0.8]]]), np.zeros((40, 10), dtype=int)
+    moves, hidden = np.array([[[0.9, 0.1], [0.2, 0.8]]]), np.zeros((200, 10), dtype=int)
     for t in range(1, 10):
-        hidden[:, t] = rng.random(40) < moves[0, hidden[:, t - 1], 1]
+        hidden[:, t] = rng.random(200) < moves[0, hidden[:, t - 1], 1]
     seen = rng.normal(TRUTH["gap"] * hidden)
     with pm.Model() as built:
         cost, gap = pm.Normal("cost", 3, 2), pm.Normal("gap", 1, 1)

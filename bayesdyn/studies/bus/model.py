@@ -34,7 +34,7 @@ class Fit(inference.Fit):
         effects = self.counterfactual(chosen, draws)
         demand = effects.draws["replacements_per_year"].to_numpy()[1:]
         labels = ("Replacement cost, as a multiple of today's", "Engines per bus and year")
-        return effects.marked(plots.curve(sweep, demand, limits.probability(prob), *labels))
+        return self._marked(plots.curve(sweep, demand, limits.probability(prob), *labels))
 
 
 class Model(ChoiceModel):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdyn.inference import Prior, simulation
+from bayesdyn.inference import simulation
 from bayesdyn.studies.bus.model import Model
 
 # Rust (1987), Table IX, group 4, at a discount of 0.9999.
@@ -30,18 +30,3 @@ def simulate(
     top = np.size(params["increment_probabilities"]) - 1
     blank = pd.DataFrame({"bus": bus, "period": period, "state": 0, "replace": 0, "increment": top})
     return Model(blank, classes=simulation.classes(params), **settings).simulate(params, seed)
-
-
-def demo(seed: int = 1) -> Model:
-    """The model that `bayesdyn demo` fits."""
-    return Model(simulate(units=100, seed=seed))
-
-
-def calibration(seed: int = 1) -> Model:
-    """The model that `bayesdyn calibrate` checks. Its priors give fleets that replace engines."""
-    priors = {
-        "replacement_cost": Prior("LogNormal", mu=2.1, sigma=0.3),
-        "maintenance_cost": Prior("LogNormal", mu=1, sigma=0.5),
-        "increment_probabilities": Prior("Dirichlet", a=[8, 12, 2]),
-    }
-    return Model(simulate(seed=seed), priors=priors)

@@ -71,4 +71,6 @@ def test_bad_rows_are_named(panel, tmp_path):
 
 @pytest.mark.slow
 def test_calibration():
-    assert bus.calibration().calibrate(100, progress=False).passed
+    result = bus.calibration().calibrate(100, progress=False)
+    print(result.coverage(), result, sep="\n")
+    assert result.passed
