@@ -102,7 +102,8 @@ class Model(Hooks):
             require_prior(name, prior)
             if parameters[name].shares and prior.distribution != "Dirichlet":
                 raise SpecificationError(f"{name} are shares, so their prior must be a Dirichlet.")
-            parameters[name] = replace(parameters[name], prior=prior)
+            if prior != parameters[name].prior:  # Its support may differ, and so its transform.
+                parameters[name] = replace(parameters[name], prior=prior, transform=None)
         return parameters
 
     def __repr__(self) -> str:

@@ -27,6 +27,7 @@ class Parameter:
     upper: float = np.inf
     order: Literal["ascending", "descending"] | None = None  # Along the last dimension.
     latent: bool = False  # A unit's own effect or a raw form: left out of summaries.
+    transform: Any = None  # A PyMC transform to sample in, while the prior is the declared one.
 
     @property
     def shares(self) -> bool:

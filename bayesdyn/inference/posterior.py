@@ -32,6 +32,8 @@ def _add_priors(model: "Model") -> Values:
             dims = model.dims(name)
             shape = model.shape(name)[len(model.shape(name)) - len(dims) :]
             keywords: dict[str, Any] = {"dims": dims or None}
+            if parameter.transform:
+                keywords["default_transform"] = parameter.transform
             if parameter.order:
                 ascending = parameter.order == "ascending"
                 keywords["transform"] = pm.distributions.transforms.Ordered(ascending=ascending)
