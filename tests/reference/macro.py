@@ -1,6 +1,7 @@
 """The macro study, slowly and plainly: the economy in levels, and dense Gaussian likelihoods."""
 
 import numpy as np
+import pandas as pd
 from scipy import linalg, optimize, stats
 
 BETA, DELTA, PHI, SHARE = 0.96, 0.1, 2.0, 0.33
@@ -152,3 +153,23 @@ def levinsohn_petrin(frame, free, degree):
 
     alpha = optimize.minimize_scalar(squares, bounds=(0, 0.5), options={"xatol": 1e-9}).x
     return np.r_[alpha, b[: len(free)]]
+
+
+def real_tables(find):
+    """The paper's economy from public data, with one national index in place of the paper's.
+
+    `find` gives the path of a real data file.
+    """
+    rules = pd.read_csv(find("macro/regdata_epa_total.csv")).set_index("year")["restrictions"]
+    index = rules.reindex(range(1999, 2022)).interpolate(limit_direction="both")
+    sectors = pd.read_csv(find("macro/bea_sectors_2012.csv")).set_index("naics")
+    releases = pd.read_csv(find("macro/tri_releases.csv")).query("year == 1999").set_index("naics")
+    shares = {
+        "consumption_share": sectors["personal_consumption"],
+        "release_share": releases["total_kg"],
+    }
+    return {
+        "regulation": index.rename("epa_index").reset_index(),
+        "sectors": pd.DataFrame(shares).rename_axis("sector").reset_index(),
+        "input_output": find("macro/bea_use_2012.csv"),
+    }

@@ -27,6 +27,14 @@ class Regression:
     squares: float
     freedom: float
 
+    def noise(self) -> float:
+        """An estimate of noise_sd."""
+        return max(self.squares / self.freedom, 1e-12) ** 0.5
+
+    def resolution(self) -> float:
+        """About the smallest sector_shock_sd that the data can tell from 0."""
+        return self.noise() * float(self.precision @ self.precision) ** -0.25
+
     def partial_index(self) -> Array:
         """The part of the index that the year effects do not explain, weighted."""
         root = np.sqrt(self.precision)
@@ -42,7 +50,7 @@ class Regression:
         groups = len(np.unique(self.sector))
         # With two sectors the scores cancel by construction, and say nothing of the error.
         variance = scores @ scores * groups / (groups - 1) if groups > 2 else np.nan
-        return fit[0], np.sqrt(variance) / (index @ index)
+        return fit[0], float(np.sqrt(variance) / (index @ index))
 
 
 def absorb(

@@ -18,14 +18,20 @@ from bayesdyn.tables.sources import load
 
 _NOT_A_SECTOR = re.compile(r"[TVF]\d\d+[A-Z0-9]*|VA(BAS|PRO)")  # totals, value added, final uses
 _CONSUMPTION = ("F010", "F01000")
-_HEADER_ROWS = 5
+_HEADER_ROWS = 12
+
+
+def _load(source: Source, first: Table) -> Table:
+    """The source again, under the header that repeats the codes of its first column."""
+    codes = {code.strip() for code in first.frame.iloc[:, 0].map(as_text)}
+    return load(source, codes - {""}, INPUT_OUTPUT.name)
 
 
 def _square(cells: Table) -> tuple[pd.DataFrame, dict[str, str], list[str]]:
     """The cells by the codes of their row and column, the rows' names, and notes."""
     text = cells.frame.map(as_text).map(str.strip).astype(object)
     codes = text.iloc[:, 0]
-    # BEA puts a row of names above or below the row of codes.
+    # In a DataFrame the titles and a row of names may still stand above the row of codes.
     headers = [[str(name).strip() for name in text], *text.head(_HEADER_ROWS).to_numpy().tolist()]
     known = set(codes) - {""}
     at = int(np.argmax([len(known.intersection(row[1:])) for row in headers]))
@@ -84,6 +90,7 @@ def read_purchases(
     cells = load(source, wanted, INPUT_OUTPUT.name)
     if columns or matches(list(cells.frame), wanted) >= 2:
         return read_table(cells, INPUT_OUTPUT, columns)
+    cells = _load(source, cells)
     use, _, notes = _square(cells)
     if squash(cells.frame.columns[0]) == "buyer":
         use = use.T
@@ -111,7 +118,7 @@ def read_bea(
     """
     if digits is not None and digits < 1:
         raise SpecificationError(f"digits must be at least 1, not {digits}.")
-    use, names, _ = _square(load(source))
+    use, names, _ = _square(_load(source, load(source)))
     consumption = [code for code in _CONSUMPTION if code in use]
     demand = (
         use.pop(consumption[0]).groupby(lambda code: code[:digits]).sum() if consumption else None

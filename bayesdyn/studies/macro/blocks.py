@@ -20,8 +20,9 @@ ELASTICITY_PRIORS = dict(
 )
 
 
-def elasticity(mu: Any, sigma: Any) -> Parameter:
-    return Parameter(Prior("Normal", mu=mu, sigma=sigma, lower=0), ("sector",), lower=0)
+def elasticity(mu: Any, sigma: Any, transform: Any = None) -> Parameter:
+    prior = Prior("Normal", mu=mu, sigma=sigma, lower=0)
+    return Parameter(prior, ("sector",), lower=0, transform=transform)
 
 
 def to_logs(frame: pd.DataFrame, columns: Sequence[str], logs: bool) -> Array:
@@ -73,7 +74,8 @@ class PublishedRegulation(Block):
 
     def __init__(self, sample: str) -> None:
         manufacturing = published.PUBLISHED["kappa_1"], published.STANDARD_ERRORS["kappa_1"]
-        self.mu, self.sigma = published.ALL_FIRMS if sample == "all" else manufacturing
+        both: tuple[float, float] = published.ALL_FIRMS if sample == "all" else manufacturing
+        self.mu, self.sigma = both
 
     def declare(self) -> dict[str, Parameter]:
         return {"kappa_1": Parameter(Prior("Normal", mu=self.mu, sigma=self.sigma, lower=0))}

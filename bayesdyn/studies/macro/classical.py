@@ -4,18 +4,14 @@ Elasticities come in the order of a `Panel`'s inputs. With value added, that of 
 """
 
 import numpy as np
-from scipy import linalg, optimize, sparse, stats
+from scipy import linalg, optimize, stats
 
 from bayesdyn.errors import SpecificationError
+from bayesdyn.inference import estimators
 from bayesdyn.studies.macro.panel import Array, Panel
 
 MIN_PLANTS = 20
 STARTS = ((0.1, 0.3), (0.1, 0.7), (0.3, 0.5), (0.6, 0.2))  # for capital and materials
-
-
-def _by_plant(panel: Panel, scores: Array) -> Array:
-    _, plant = np.unique(panel.plant, return_inverse=True)
-    return sparse.csr_array((np.ones(len(plant)), (plant, np.arange(len(plant))))) @ scores
 
 
 def _powers(z: Array) -> Array:
@@ -27,10 +23,9 @@ def least_squares(panel: Panel, value_added: bool) -> tuple[Array, Array]:
     """Elasticities and their standard errors, clustered by plant."""
     logs = panel.logs - panel.logs.mean(axis=0)
     x = logs[:, : -2 if value_added else -1]
-    bread = np.linalg.pinv(x.T @ x)
-    theta = bread @ x.T @ logs[:, -1]
-    influence = _by_plant(panel, x * (logs[:, -1] - x @ theta)[:, None]) @ bread
-    error = np.sqrt((influence**2).sum(axis=0) * len(influence) / (len(influence) - 1))
+    theta, covariance = estimators.least_squares(x, logs[:, -1], panel.plant)
+    plants = len(np.unique(panel.plant))
+    error = np.sqrt(np.diag(covariance) * plants / (plants - 1))
     return np.pad(theta, (0, int(value_added))), np.pad(error, (0, int(value_added)))
 
 
@@ -135,7 +130,7 @@ class LevinsohnPetrin:
         effect = -self.basis[self.before].T @ carried
         effect[:, :4] += self.basis[self.now].T @ powers.T
         scores[:, :steps] += noise[:, None] * (self.basis @ effect)
-        scores = _by_plant(self.panel, scores)
+        scores = estimators.group_sums(self.panel.plant, scores)
         scores -= scores.mean(axis=0)
         root = np.linalg.cholesky(scores.T @ scores * len(scores) / (len(scores) - 1))
 
@@ -149,4 +144,4 @@ class LevinsohnPetrin:
         """Hansen's J and its p-value, one efficient step from the estimate. For gross output."""
         target, design = self.conditions()
         miss = target - design @ np.linalg.lstsq(design, target)[0]
-        return miss @ miss, stats.chi2.sf(miss @ miss, len(target) - len(self.theta))
+        return float(miss @ miss), stats.chi2.sf(miss @ miss, len(target) - len(self.theta))

@@ -7,7 +7,8 @@ from scipy.special import xlogy
 
 from bayesdyn.errors import SolverError
 from bayesdyn.studies.macro.market_kernel import clear_markets, sales_shares
-from bayesdyn.studies.macro.transition_kernel import Array, first_guess, general_path, partial_path
+from bayesdyn.studies.macro.panel import Array, Index
+from bayesdyn.studies.macro.transition_kernel import first_guess, general_path, partial_path
 
 
 def cap_returns(technology: Array, limit: Array | float) -> Array:
@@ -99,10 +100,10 @@ class Economy:
         capital = np.tile(self.steady_capital[0], (len(tax) + 1, 1))
         return self._settle(capital, tax, True).releases[1:]
 
-    def _rows(self, first: int, stop: int) -> Array:
+    def _rows(self, first: int, stop: int) -> Index:
         return np.minimum(np.arange(first, stop), len(self.technology) - 1)
 
-    def _fixed_price_revenue(self, tax: Array, rows: Array) -> tuple[Array, Array]:
+    def _fixed_price_revenue(self, tax: Array, rows: Index) -> tuple[Array, Array]:
         """(a, b) in log R = a + b log k, for a firm that faces the first year's prices."""
         theta, first = self.technology[rows], self.technology[0, 1:]
         fixed = 1 - theta[:, 1:].sum(axis=1)

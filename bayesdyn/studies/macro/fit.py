@@ -38,7 +38,6 @@ class Fit(inference.Fit):
         draws: int = 200,
     ) -> pd.DataFrame:
         """The posterior mean of `Model.cross_elasticities`, or the given quantile of each cell."""
-        self._warn()
         self.model.require_estimates()
         tables = [
             self.model.cross_elasticities(values, equilibrium, linkages)
@@ -48,4 +47,4 @@ class Fit(inference.Fit):
             cells = np.mean(tables, axis=0)
         else:
             cells = np.quantile(tables, limits.probability(quantile), axis=0)
-        return noted(pd.DataFrame(cells, tables[0].index, tables[0].columns), self.warnings)
+        return self._noted(pd.DataFrame(cells, tables[0].index, tables[0].columns))

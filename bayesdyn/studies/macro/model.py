@@ -42,7 +42,8 @@ class Model(inference.Model):
     Fit = Fit
     takes_classes = False
     policies = POLICIES
-    tuning = Tuning(starts=1)
+    # With hundreds of parameters, fewer draws leave the largest R-hat above 1.01 by chance.
+    tuning = Tuning(starts=1, draws=800)
 
     def read(self, name: str, source: Source, columns: Mapping[str, str]) -> Table:
         s = self.settings
@@ -51,7 +52,7 @@ class Model(inference.Model):
             return read_table(source, schema.plant_schema(s.labor, s.logs, inputs), columns)
         if name == "input_output":
             sectors = self.tables.get("sectors")
-            return bea.read_purchases(source, columns, sectors and network.labels(sectors))
+            return bea.read_purchases(source, columns, network.labels(sectors) if sectors else None)
         return super().read(name, source, columns)
 
     def prepare(self) -> None:
@@ -103,7 +104,7 @@ class Model(inference.Model):
         return parts
 
     def declare(self) -> dict[str, Parameter]:
-        parameters = {}
+        parameters: dict[str, Parameter] = {}
         for block in reversed(self.blocks):
             parameters |= block.declare()
         if "sector" in self.coords:
@@ -165,7 +166,8 @@ class Model(inference.Model):
         check_names("method", [method], ["levinsohn_petrin", "least_squares"])
         if bootstrap:
             limits.count("bootstrap", bootstrap, limits.DRAWS, least=2)
-        rng, rows = np.random.default_rng(limits.seed(seed)), {}
+        rng = np.random.default_rng(limits.seed(seed))
+        rows: blocks.Estimates = {}
         for block in reversed([b for b in self.blocks if b.fitted] or self.blocks):
             rows |= block.estimate(method, bootstrap, rng)
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
@@ -198,7 +200,7 @@ class Model(inference.Model):
         if lacking := self._lacking_estimates():
             raise SpecificationError(lacking)
 
-    def _experiments(self, params: Values, chosen: Sequence[Policy]) -> Experiments:
+    def _experiments(self, params: Values, chosen: Sequence[Any]) -> Experiments:
         for policy in chosen:
             if reason := self.obstacle(policy):
                 raise SpecificationError(f"There is no counterfactual: {reason}")
@@ -217,7 +219,7 @@ class Model(inference.Model):
 
         `params` needs kappa_1 and the four elasticities. Tables D1 and D2 are taken as printed.
         """
-        chosen = effects.resolve(self, [policy])[-1]
+        chosen: Any = effects.resolve(self, [policy])[-1]
         solved = self._experiments(self.complete(params), [chosen]).outcomes(chosen, None)
         return {name: float(value) for name, value in solved.values.items()}
 

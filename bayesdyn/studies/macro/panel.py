@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Index = NDArray[np.int64]
+LANES = 16  # The filter's loops are fastest over a multiple of this many spells.
 
 
 @dataclass(frozen=True)
@@ -60,11 +61,12 @@ def pack_spells(panels: list[Panel]) -> tuple[Array, Index, Array]:
     """The data of `production_kernel.filter_plants`, whose size does not grow with the plants.
 
     The likelihood is quadratic in the data, so the spells of one length can give way to the
-    triangular factor of their matrix: made-up spells with the same cross products.
+    triangular factor of their matrix: made-up spells with the same cross products. Those of the
+    longest spells are put in reverse, so that the ones still at zero in any year come first.
     """
     width = panels[0].logs.shape[1]
     longest = max(panel.spells()[1].max() for panel in panels)
-    layout = np.zeros((len(panels), longest + 1, 3), dtype=np.int64)
+    layout = np.zeros((len(panels), longest + 1, 4), dtype=np.int64)
     products = np.zeros((len(panels), 2 * width - 1, 2 * width - 1))
     blocks, offset = [], 0
     for s, panel in enumerate(panels):
@@ -72,13 +74,15 @@ def pack_spells(panels: list[Panel]) -> tuple[Array, Index, Array]:
         groups = []
         for years in np.unique(length)[::-1]:
             rows = first[length == years, None] + np.arange(years)
-            group = panel.logs[rows].reshape(len(rows), -1)
-            if len(group) > group.shape[1]:
-                group = np.linalg.qr(group, mode="r")
+            group = np.linalg.qr(panel.logs[rows].reshape(len(rows), -1), mode="r")
             groups.append(group.reshape(len(group), years, width))
+        rank = len(groups[0])
+        groups[0] = np.pad(groups[0][::-1], ((LANES, 0), (0, 0), (0, 0)))
         for t in range(length.max()):
             block = np.vstack([group[:, t] for group in groups if group.shape[1] > t])
-            layout[s, t] = offset, len(block), (length > t).sum()
+            skip = LANES + max(rank - (t + 1) * width, 0)
+            skip -= (skip - len(block)) % LANES
+            layout[s, t] = offset, len(block), (length > t).sum(), skip
             blocks.append(block)
             offset += len(block)
         pairs = np.hstack([panel.logs[panel.continuing], panel.logs[panel.continuing - 1, :-1]])

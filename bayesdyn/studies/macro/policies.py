@@ -131,7 +131,7 @@ class Experiments:
             horizon=s.horizon,
         )
 
-    def _technology(self, policy: Policy, seed: int | None) -> tuple[Array, Array]:
+    def _technology(self, policy: Policy, seed: int | None) -> tuple[Array, Any]:
         """Each year's elasticities, and which sectors met the cap.
 
         The cap spares pollution here: releases would follow its elasticity down.

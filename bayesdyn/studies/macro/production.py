@@ -22,6 +22,7 @@ from bayesdyn.studies.macro.classical import LevinsohnPetrin, least_squares
 from bayesdyn.studies.macro.network import known_positions
 from bayesdyn.studies.macro.panel import Array, Panel
 from bayesdyn.studies.macro.settings import Settings
+from bayesdyn.studies.macro.transform import SoftFloor
 from bayesdyn.tables import Table
 
 MIN_PLANTS = 3
@@ -65,13 +66,20 @@ class Production(Block):
                     "in each year. Check the column."
                 )
 
+    @cached_property
+    def spreads(self) -> Array:
+        """By input: a rough guess at its elasticity's largest posterior standard deviation."""
+        value_added = self.settings.value_added
+        return 2 * np.max([least_squares(panel, value_added)[1] for panel in self.panels], axis=0)
+
     def declare(self) -> dict[str, Parameter]:
         kinds = len(self.settings.labor)
         mu, sigma = ELASTICITY_PRIORS["labor_elasticity"]
-        parameters = {
-            name: elasticity(*ELASTICITY_PRIORS.get(name, (mu / kinds, sigma)))
-            for name in sorted(self.names, key=lambda name: name == "pollution_elasticity")
-        }
+        parameters = {}
+        for name in sorted(self.names, key=lambda name: name == "pollution_elasticity"):
+            prior = ELASTICITY_PRIORS.get(name, (mu / kinds, sigma))
+            spread = min(self.spreads[self.names.index(name)], prior[1])
+            parameters[name] = elasticity(*prior, SoftFloor(spread))
         parameters.setdefault("labor_elasticity", Parameter(dims=("sector",), lower=0))
         parameters.setdefault("materials_elasticity", Parameter(dims=("sector",), fixed=0.0))
         return parameters

@@ -13,7 +13,7 @@ the diagonal by rows.
 
 import numpy as np
 
-from bayesdyn.kernels.jit import kernel
+from bayesdyn.kernels.jit import inline, kernel
 from bayesdyn.studies.macro.panel import Array, Index
 
 RHO, XI, EPS, FIRST = range(4)
@@ -90,32 +90,62 @@ def _unwhiten(p: Array, factor: Array, system: Array, bar: Array, rows: int, gra
         grad[4 + SD * size + i] += later / p[4 + SD * size + i]
 
 
+@inline
+def _five_rows(data: Array, c: int, at: int) -> tuple[Array, Array, Array, Array, Array]:
+    """Five variables from number c on, starting at column `at`. The last one fills any gap."""
+    last = len(data) - 1
+    return (
+        data[c, at:],
+        data[min(c + 1, last), at:],
+        data[min(c + 2, last), at:],
+        data[min(c + 3, last), at:],
+        data[min(c + 4, last), at:],
+    )
+
+
+@inline
+def _five_weights(w: Array, f: int, c: int, stop: int) -> tuple[float, float, float, float, float]:
+    return (
+        w[f, c],
+        w[f, c + 1] if c + 1 < stop else 0.0,
+        w[f, c + 2] if c + 2 < stop else 0.0,
+        w[f, c + 3] if c + 3 < stop else 0.0,
+        w[f, c + 4] if c + 4 < stop else 0.0,
+    )
+
+
 @kernel
 def _project(data: Array, now: int, before: int, weights: Array, one: Array, two: Array) -> None:
-    """The two linear functions `weights` of each spell's x."""
-    columns, count = len(data), len(one)
-    for n in range(count):
-        one[n] = two[n] = 0.0
-    for c in range(weights.shape[1]):
-        x = data[c, now : now + count] if c < columns else data[c - columns, before:]
-        a, b = weights[0, c], weights[1, c]
-        for n in range(count):
-            one[n] += a * x[n]
-            two[n] += b * x[n]
+    """Add the two linear functions `weights` of each spell's x, five variables to a pass."""
+    for first, stop, at in ((0, len(data), now), (len(data), weights.shape[1], before)):
+        for c in range(first, stop, 5):
+            x0, x1, x2, x3, x4 = _five_rows(data, c - first, at)
+            a0, a1, a2, a3, a4 = _five_weights(weights, 0, c, stop)
+            b0, b1, b2, b3, b4 = _five_weights(weights, 1, c, stop)
+            for n in range(len(one)):
+                y0, y1, y2, y3, y4 = x0[n], x1[n], x2[n], x3[n], x4[n]
+                one[n] += a0 * y0 + a1 * y1 + a2 * y2 + a3 * y3 + a4 * y4
+                two[n] += b0 * y0 + b1 * y1 + b2 * y2 + b3 * y3 + b4 * y4
 
 
 @kernel
 def _gather(data: Array, now: int, before: int, bar: Array, one: Array, two: Array) -> None:
     """The transpose of `_project`, added to `bar`."""
-    columns, count = len(data), len(one)
-    for c in range(bar.shape[1]):
-        x = data[c, now : now + count] if c < columns else data[c - columns, before:]
-        a = b = 0.0
-        for n in range(count):
-            a += one[n] * x[n]
-            b += two[n] * x[n]
-        bar[0, c] += a
-        bar[1, c] += b
+    for first, stop, at in ((0, len(data), now), (len(data), bar.shape[1], before)):
+        for c in range(first, stop, 5):
+            x0, x1, x2, x3, x4 = _five_rows(data, c - first, at)
+            a0 = a1 = a2 = a3 = a4 = b0 = b1 = b2 = b3 = b4 = 0.0
+            for n in range(len(one)):
+                a, b = one[n], two[n]
+                a0, b0 = a0 + a * x0[n], b0 + b * x0[n]
+                a1, b1 = a1 + a * x1[n], b1 + b * x1[n]
+                a2, b2 = a2 + a * x2[n], b2 + b * x2[n]
+                a3, b3 = a3 + a * x3[n], b3 + b * x3[n]
+                a4, b4 = a4 + a * x4[n], b4 + b * x4[n]
+            sums = (a0, b0), (a1, b1), (a2, b2), (a3, b3), (a4, b4)
+            for i in range(min(5, stop - c)):
+                bar[0, c + i] += sums[i][0]
+                bar[1, c + i] += sums[i][1]
 
 
 @kernel
@@ -145,7 +175,7 @@ def _sector(p: Array, data: Array, layout: Index, products: Array, grad: Array) 
 
     # A spell's first year: z given w has mean pi'w, and `two` is the surprise in output.
     spells = layout[0, 1]
-    state, moments = np.empty((years, 3, spells)), np.empty((years, 4))
+    state, moments = np.zeros((years, 3, spells)), np.empty((years, 4))
     opening = np.zeros((2, size + 1))
     for i in range(size):
         opening[0, i] = p[4 + SLOPE * size + i]
@@ -163,14 +193,15 @@ def _sector(p: Array, data: Array, layout: Index, products: Array, grad: Array) 
 
     # Later years: `one` and `two` become the posterior means of last year's z and of xi / s_xi.
     for t in range(1, years):
-        count, precision = layout[t, 1], 1.0 / variance
+        skip, stop, precision = layout[t, 3], layout[t, 1], 1.0 / variance
         det = (precision + hh) * (1.0 + ll) - hl * hl
         v11, v12, v22 = (1.0 + ll) / det, -hl / det, (precision + hh) / det
         moments[t, 0], moments[t, 1], moments[t, 2], moments[t, 3] = precision, v11, v12, v22
-        one, two, mean, last = state[t, 0], state[t, 1], state[t, 2], state[t - 1, 2]
-        _project(data, layout[t, 0], layout[t - 1, 0], weights, one[:count], two[:count])
+        one, two = state[t, 0, skip:stop], state[t, 1, skip:stop]
+        mean, last = state[t, 2, skip:stop], state[t - 1, 2, skip:stop]
+        _project(data, layout[t, 0] + skip, layout[t - 1, 0] + skip, weights, one, two)
         squares = 0.0
-        for n in range(count):
+        for n in range(len(one)):
             a, b = one[n] + precision * last[n], two[n]
             z, xi = v11 * a + v12 * b, v12 * a + v22 * b
             squares += precision * last[n] * last[n] - a * z - b * xi
@@ -181,13 +212,14 @@ def _sector(p: Array, data: Array, layout: Index, products: Array, grad: Array) 
     back, weights_bar = np.zeros(spells), np.zeros((2, width))
     variance_bar = hh_bar = hl_bar = ll_bar = 0.0
     for t in range(years - 1, 0, -1):
-        count, half = layout[t, 1], 0.5 * layout[t, 2]
+        skip, stop, half = layout[t, 3], layout[t, 1], 0.5 * layout[t, 2]
         precision, v11, v12, v22 = moments[t, 0], moments[t, 1], moments[t, 2], moments[t, 3]
         c1, c2 = v11 * rho + v12 * shock, v12 * rho + v22 * shock
-        one, two, last = state[t, 0], state[t, 1], state[t - 1, 2]
+        one, two = state[t, 0, skip:stop], state[t, 1, skip:stop]
+        mean_bar, last = back[skip:stop], state[t - 1, 2, skip:stop]
         zz = zx = xx = bz = bx = direct = 0.0
-        for n in range(count):
-            z, xi, b = one[n], two[n], back[n]
+        for n in range(len(one)):
+            z, xi, b = one[n], two[n], mean_bar[n]
             zz += z * z
             zx += z * xi
             xx += xi * xi
@@ -195,8 +227,8 @@ def _sector(p: Array, data: Array, layout: Index, products: Array, grad: Array) 
             bx += b * xi
             a = z + b * c1
             direct += (a - 0.5 * last[n]) * last[n]
-            one[n], two[n], back[n] = a, xi + b * c2, (a - last[n]) * precision
-        _gather(data, layout[t, 0], layout[t - 1, 0], weights_bar, one[:count], two[:count])
+            one[n], two[n], mean_bar[n] = a, xi + b * c2, (a - last[n]) * precision
+        _gather(data, layout[t, 0] + skip, layout[t - 1, 0] + skip, weights_bar, one, two)
         grad[RHO] += bz + 2.0 * variance_bar * c1
         grad[XI] += bx + 2.0 * variance_bar * c2
         corner = -0.5 * zz - c1 * bz - half * v11 - variance_bar * c1 * c1
@@ -238,7 +270,8 @@ def filter_plants(
 
     `data` has a row per variable. Its columns come in blocks, one for each sector and position in
     a spell, with the longest spells first. `layout[sector, position]` holds a block's offset, its
-    size and the number of real spells that it stands for. `products` is each sector's sum of x x'.
+    size, the number of real spells that it stands for, and how many of its leading spells may be
+    skipped because they have been zero so far. `products` is each sector's sum of x x'.
     """
     value, gradient = np.empty(len(params)), np.zeros(params.shape)
     for s in range(len(params)):

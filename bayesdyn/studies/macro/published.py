@@ -1,5 +1,6 @@
 """The estimates of Smirnyagin, Tsyvinski and Wu (2023), by three-digit NAICS code."""
 
+from collections.abc import Mapping
 from typing import Any
 
 ELASTICITIES = (
@@ -83,7 +84,7 @@ _TABLE_D2 = {
 }
 
 
-def _columns(table: dict[str, tuple[float, ...]], offset: int) -> dict[str, list[float]]:
+def _columns(table: Mapping[str, tuple[float, ...]], offset: int) -> dict[str, list[float]]:
     return {
         name: [row[2 * column + offset] for row in table.values()]
         for column, name in enumerate(ELASTICITIES)

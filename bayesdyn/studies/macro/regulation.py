@@ -14,6 +14,7 @@ from bayesdyn.studies.macro.blocks import Block, Estimates, from_logs, to_logs
 from bayesdyn.studies.macro.network import known_positions
 from bayesdyn.studies.macro.panel import Array, Index
 from bayesdyn.studies.macro.settings import Settings
+from bayesdyn.studies.macro.transform import SoftFloor
 from bayesdyn.tables import Table
 
 INTENSITY = "revenue"  # the main regression, of revenue over releases
@@ -59,7 +60,7 @@ class Regulation(Block):
             change = np.diff(level, prepend=np.nan)
             used = follows & np.isfinite(change)
             self.regressions[column] = absorb(
-                *(x[used] for x in (change, weight, plant, year, sector)), self.index_change
+                change[used], weight[used], plant[used], year[used], sector[used], self.index_change
             )
         self.notes = notes
 
@@ -84,16 +85,16 @@ class Regulation(Block):
 
     def declare(self) -> dict[str, Parameter]:
         normal, spread = Prior("Normal", mu=0, sigma=1), Prior("HalfNormal", sigma=1)
-        parameters = [
-            Parameter(normal),
-            Parameter(normal, ("year",), default=0.0, latent=True),
-            *[Parameter(spread, lower=0)] * 2,
-        ]
-        return {
-            name: parameter
-            for column in self.regressions
-            for name, parameter in zip(_names(column), parameters, strict=True)
-        }
+        parameters = {}
+        for column, r in self.regressions.items():
+            slope, effects, noise, shock = _names(column)
+            parameters |= {
+                slope: Parameter(normal),
+                effects: Parameter(normal, ("year",), default=0.0, latent=True),
+                noise: Parameter(spread, lower=0),
+                shock: Parameter(spread, lower=0, transform=SoftFloor(r.resolution())),
+            }
+        return parameters
 
     def log_likelihood(self, p: Values) -> Any:
         total = 0.0
@@ -109,8 +110,8 @@ class Regulation(Block):
     def start(self) -> dict[str, Any]:
         values: dict[str, Any] = {}
         for column, r in self.regressions.items():
-            noise = np.sqrt(max(r.squares / r.freedom, 1e-12))
-            values |= zip(_names(column), (r.least_squares()[0], 0.0, noise, 0.05), strict=True)
+            guess = r.least_squares()[0], 0.0, r.noise(), r.resolution()
+            values |= zip(_names(column), guess, strict=True)
         return values
 
     def replicate(self, plants: pd.DataFrame, p: Values, rng: np.random.Generator) -> pd.DataFrame:

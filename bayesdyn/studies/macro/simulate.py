@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesdyn import limits
 from bayesdyn.errors import SpecificationError, check_names
+from bayesdyn.inference import simulation
+from bayesdyn.studies.macro.network import MAX_SECTORS
 from bayesdyn.studies.macro.panel import Array
 from bayesdyn.studies.macro.published import ELASTICITIES, NAMES, PUBLISHED, SECTORS
 
@@ -14,7 +17,6 @@ FIRST_YEAR = 1999
 PLANTS_PER_SECTOR = 300
 PRICE_SDS = np.array([0.2, 0.2, 0.8])[:, None]  # of labor, materials and releases
 BURN_IN = 40
-MAX_ROWS = 50_000_000
 
 
 def _technology(values: Mapping[str, Any], size: int, value_added: bool) -> Array:
@@ -81,20 +83,17 @@ def simulate(
     check_names("parameter", values, PUBLISHED)
     lengths = [np.size(values[name]) for name in ELASTICITIES if np.ndim(values.get(name, 0))]
     size = sectors if sectors is not None else lengths[0] if lengths else len(SECTORS)
-    units = PLANTS_PER_SECTOR * size if units is None else units
-    periods = 23 if periods is None else periods
-    if not (1 <= size <= units and periods >= 2 and units * periods <= MAX_ROWS):
-        raise SpecificationError(
-            f"Simulate at least one plant for each of the {size} sectors and two periods, and at "
-            f"most {MAX_ROWS:,} rows."
-        )
+    size = limits.count("sectors", size, MAX_SECTORS)
+    units, periods = simulation.size(units, periods, default=(PLANTS_PER_SECTOR * size, 23))
+    if units < size:
+        raise SpecificationError(f"Simulate at least one plant for each of the {size} sectors.")
     theta = _technology(values, size, value_added)
     # Past the paper's 15, sectors borrow their elasticities in turn and get made-up codes.
     codes = np.array([*map(int, SECTORS), *range(1001, 1001 + size)])[:size]
     names = [NAMES.get(str(code), f"Sector {code}") for code in codes]
     years = FIRST_YEAR + np.arange(periods)
 
-    economy, rng = np.random.default_rng(seed).spawn(2)
+    economy, rng = simulation.generator(seed).spawn(2)
     omega = 0.3 * np.eye(size) + 0.7 * economy.dirichlet(np.full(size, 0.5), size)
     demand, releases = economy.dirichlet(np.full(size, 2.0), 2)
     rises = economy.gamma(0.2, 0.13, (periods, size))  # rules come in bursts

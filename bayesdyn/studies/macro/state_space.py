@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 from scipy import optimize
+from threadpoolctl import threadpool_limits
 
 from bayesdyn.inference import Parameter, Prior, Values
 from bayesdyn.ops.kernel import KernelOp
@@ -104,11 +105,12 @@ class StateSpace(Production):
 
     def start(self) -> dict[str, Any]:
         """Each sector's own mode: one joint search would have to be lucky in all at once."""
-        best = np.array([self._search(j) for j in range(len(self.sectors))])
-        values, at = {}, 0
+        with threadpool_limits(1):
+            best = np.array([self._search(j) for j in range(len(self.sectors))])
+        values, at, declared = {}, 0, self.declare()
         for name, length in self._columns():
             if name:
-                shape = [len(self.coords[dim]) for dim in self.declare()[name].dims]
+                shape = [len(self.coords[dim]) for dim in declared[name].dims]
                 values[name] = best[:, at : at + length].reshape(shape)
             at += length
         values["input_dependence"] = (values["input_dependence"] + 1) / 2
@@ -160,7 +162,7 @@ class StateSpace(Production):
         return np.concatenate([scalars, theta, *rest])
 
     def review(self, draws: Mapping[str, Array]) -> Iterable[str]:
-        flexible = sum(draws[name] for name in self.names[1:]).mean(axis=0)
+        flexible = np.sum([draws[name].mean(axis=0) for name in self.names[1:]], axis=0)
         for wrong, what in (
             (
                 draws["persistence"].mean(axis=0) > MAX_PERSISTENCE,

@@ -10,7 +10,10 @@ from bayesdyn.studies.macro.settings import Settings
 def plant_statistics(
     plants: pd.DataFrame, settings: Settings, production: bool, regulation: bool
 ) -> dict[str, float]:
-    """Spreads and correlations of logs. Those of production are net of sector-year means."""
+    """Spreads and correlations of logs, net of the means that the model takes as given.
+
+    Those are sector-year means for production, and plants' mean growth for regulation.
+    """
     cell = plants.groupby([name for name in ("sector", "year") if name in plants]).ngroup()
     follows = plants["plant"].eq(plants["plant"].shift()) & plants["year"].diff().eq(1)
     found = {}
@@ -28,6 +31,7 @@ def plant_statistics(
         names = ["revenue" if "revenue" in plants else "output", "releases"]
         ratio = -np.diff(to_logs(plants, names, settings.logs))[:, 0]
         change = pd.Series(ratio, plants.index).diff()[follows]
+        change -= change.groupby(plants["plant"][follows]).transform("mean")
         found["sd of growth in revenue per release"] = change.std()
         found["sd of its sector-year means"] = change.groupby(cell[follows]).mean().std()
     return found

@@ -102,7 +102,7 @@ def test_regulation_moves_neither_capital_nor_labor(seed, size):
     spillovers = change[~np.eye(size, dtype=bool)].reshape(size, -1)
     assert (spillovers < 0).all()
     assert np.ptp(spillovers, axis=1).max() < 1e-14
-    assert (spillovers.T > 0.2 * np.diag(change)).all()
+    assert (0.2 * np.diag(change) < spillovers.T).all()
 
 
 def test_partial_equilibrium_ends_at_its_closed_form():

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from bayesdyn.errors import SpecificationError
+from bayesdyn.studies.macro.absorb import absorb
 from bayesdyn.studies.macro.panel import Panel, pack_spells
 from bayesdyn.studies.macro.production_kernel import filter_plants
-from bayesdyn.studies.macro.absorb import absorb
 from tests.reference import macro as reference
 
 
@@ -51,6 +51,21 @@ def test_filter_gradient_matches_finite_differences(seed, size):
     steps = 1e-6 * np.eye(p.size)
     slopes = [filter_plants(p + h, *data)[0] - filter_plants(p - h, *data)[0] for h in steps]
     assert_allclose(filter_plants(p, *data)[1][0], np.ravel(slopes) / 2e-6, rtol=1e-6, atol=1e-4)
+
+
+def test_filter_skips_only_what_is_zero():
+    rng = np.random.default_rng(0)
+    plant, year = np.divmod(np.arange(90 * 14), 14)
+    keep = (plant < 80) | (rng.random(len(plant)) < 0.8)
+    panel = Panel(plant[keep], year[keep], rng.normal(size=(keep.sum(), 5)))
+    (p, named), (data, layout, products) = random_parameters(rng, 4), pack_spells([panel])
+    assert layout[0, 1, 3] > 48
+    value, gradient = filter_plants(p[None], data, layout, products)
+    spells = [panel.logs[i : i + n] for i, n in zip(*panel.spells(), strict=True)]
+    expected = sum(reference.spell_log_likelihood(spell, named) for spell in spells)
+    assert value[0] == pytest.approx(expected, rel=1e-10)
+    layout[:, :, 3] = 0
+    assert_allclose(gradient, filter_plants(p[None], data, layout, products)[1], rtol=1e-10)
 
 
 def test_filter_data_do_not_grow_with_the_plants():
