@@ -1,4 +1,4 @@
-"""Checks of the model against its data: project costs, the grid, and predictive statistics."""
+"""Checks of the model against its data: project costs, and the grid."""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -20,7 +20,7 @@ _COST_GAP = 0.25
 _GRID_ERROR = 0.01
 
 
-def first_stage(panel: pd.DataFrame, settings: Settings) -> tuple[Settings, list[str]]:
+def first_stage(panel: pd.DataFrame, settings: Settings, warn: bool) -> tuple[Settings, list[str]]:
     """The settings, with each type's lognormal cost fitted if they ask for it, and notes on it."""
     notes = []
     for kind, assumed in zip(PROJECTS[1:], settings.cost_means, strict=True):
@@ -44,7 +44,8 @@ def first_stage(panel: pd.DataFrame, settings: Settings) -> tuple[Settings, list
                 f"are taken to expect {assumed:.3g}. Check the units, or set {kind}_cost_mean or "
                 'project_costs="estimate".'
             )
-            warnings.warn(notes[-1], stacklevel=4)
+            if warn:
+                warnings.warn(notes[-1], stacklevel=4)
     return settings, notes
 
 
@@ -66,23 +67,3 @@ def grid_problems(
             f"The log-likelihood moves by {change:.2g} on a finer, wider grid, so the grid affects "
             f"the estimates. Fit again with lower={lower:g}, upper={upper:g} and step={step:g}."
         )
-
-
-def statistics(panel: pd.DataFrame) -> dict[str, float]:
-    """Yearly counts of systems (Sileo 2023, Figure 3), and how violations cluster and persist.
-
-    The panel is sorted by system and year.
-    """
-    quarters, system, year = panel["violation_quarters"], panel["system"], panel["year"]
-    events = {f"{n} quarter{'s' * (n > 1)} in violation": quarters == n for n in range(1, 5)}
-    if "project" in panel and panel["project"].notna().any():
-        events |= {f"{kind} projects": panel["project"] == kind for kind in PROJECTS[1:]}
-    lagged = quarters.shift().where((system == system.shift()) & (year.diff() == 1))
-    with np.errstate(all="ignore"):
-        persistence = quarters.corr(lagged, min_periods=2)
-    counts = pd.DataFrame(events).groupby(year).sum()
-    return {
-        "share that ever violates": (quarters > 0).groupby(system).any().mean(),
-        "correlation of quarters with last year's": persistence,
-        **{f"{name}, {at}": n for name, column in counts.items() for at, n in column.items()},
-    }

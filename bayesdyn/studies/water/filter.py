@@ -11,17 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesdyn.kernels.jit import inline, kernel
-from bayesdyn.studies.water.bellman import EFFECTS, INITIAL_SD, PERSISTENCE, REACTIVE, THRESHOLDS
-from bayesdyn.studies.water.lanes import LANES, add, apply, fill, load, lookup, store
+from bayesdyn.kernels.jit import inline
+from bayesdyn.studies.water.bellman import EFFECTS, INITIAL_SD, PERSISTENCE, REACTIVE
+from bayesdyn.studies.water.lanes import LANES, add, apply, borrowing, fill, load, lookup, store
 from bayesdyn.studies.water.stages import (
-    BY_LOWER,
-    BY_ODDS,
-    BY_REACTIVE,
-    BY_UPPER,
+    ODDS,
     PROACTIVE,
-    PROJECT,
-    QUARTERS,
     REACTIVE_PROJECT,
     STEP,
     STEP_BY_EFFECT,
@@ -29,16 +24,17 @@ from bayesdyn.studies.water.stages import (
     STEP_BY_ODDS,
     STEP_BY_REACTIVE,
     UNRECORDED,
+    Emissions,
     Stage,
 )
 
 # The rows of `year`, which describes one year of a block of systems.
-SEEN, DECIDED, COST, KNOWN, SHIFT, REST, BY_SOURCE, BY_TARGET, SCALE, CHANCE, YEAR_ROWS = range(11)
+CODE, DECIDED, COST, KNOWN, SHIFT, REST, BY_SOURCE, BY_TARGET, SCALE, CHANCE, YEAR_ROWS = range(11)
 
 
-@kernel
+@borrowing
 def describe(stage: Stage, effects: np.ndarray, step: float, year: np.ndarray) -> None:
-    """Fill in the lifts of a year whose SEEN, DECIDED and COST are set."""
+    """Fill in the lifts of a year whose CODE, DECIDED and COST are set."""
     for lane in range(LANES):
         project = int(year[DECIDED, lane])
         year[KNOWN, lane] = year[SCALE, lane] = project != UNRECORDED
@@ -67,10 +63,17 @@ def _fold(node: int, nodes: int) -> int:
     return max(min(node, nodes - 1), 0)
 
 
-@kernel
+@inline
+def _inside(stage: Stage, nodes: int) -> tuple[int, int]:
+    """The range of the recorded step's columns that lie on the grid."""
+    columns = stage.recorded.shape[2]
+    return _fold(-stage.offset, columns + 1), _fold(nodes - stage.offset, columns + 1)
+
+
+@borrowing
 def forward(
     stage: Stage,
-    tables: np.ndarray,
+    chances: np.ndarray,
     nodes: int,
     last: bool,
     year: np.ndarray,
@@ -84,12 +87,10 @@ def forward(
     Keeps the weighed mass in `joint`, its total in year[CHANCE], and in `landed` where it went
     before the shift and the fold.
     """
-    seen, decided, by_source = load(year, SEEN), load(year, DECIDED), load(year, BY_SOURCE)
-    quarters, project = tables[QUARTERS], tables[PROJECT]
+    code, by_source = load(year, CODE), load(year, BY_SOURCE)
     chance, tilt = fill(0.0), fill(1.0)
     for i in range(stage.nodes):
-        n = stage.first + i
-        weight = load(mass, i) * lookup(quarters, n, seen) * lookup(project, n, decided)
+        weight = load(mass, i) * lookup(chances, code, stage.first + i)
         chance += weight
         store(joint, i, weight)
         store(scratch, i, weight * tilt)
@@ -109,9 +110,16 @@ def forward(
         scale, by_target = load(year, SCALE) / chance, load(year, BY_TARGET)
         apply(stage.recorded[0].T, stage.recorded_forth, scratch, landed, scale, by_target)
         columns = stage.recorded.shape[2]
-        for j in range(columns):
-            node = _fold(j + stage.offset, nodes)
-            add(mass, node, load(landed, j))
+        low, high = _inside(stage, nodes)
+        below = above = fill(0.0)
+        for j in range(low):
+            below += load(landed, j)
+        for j in range(low, high):
+            add(mass, j + stage.offset, load(landed, j))
+        for j in range(high, columns):
+            above += load(landed, j)
+        add(mass, 0, below)
+        add(mass, nodes - 1, above)
         for lane in range(LANES):
             shift = int(year[SHIFT, lane])
             if shift:
@@ -132,7 +140,7 @@ def _moments(stage: Stage, joint: np.ndarray, change: np.ndarray, weights: np.nd
     return plain, weighted
 
 
-@kernel
+@borrowing
 def back_recorded(
     stage: Stage,
     step: float,
@@ -156,10 +164,11 @@ def back_recorded(
         if shift:
             for j in range(columns):
                 tilted[j, lane] = future[_fold(j + stage.offset + shift, nodes), lane]
-    tilt, by_target, arrival = fill(1.0), load(year, BY_TARGET), fill(0.0)
+    tilt, by_target, arrival, position = fill(1.0), load(year, BY_TARGET), fill(0.0), 0.0
     for j in range(columns):
         value = load(tilted, j)
-        arrival += value * load(landed, j) * (j * step)
+        arrival += value * load(landed, j) * position
+        position += step
         store(tilted, j, value * tilt)
         tilt *= by_target
     scale, by_source = load(year, SCALE) / load(year, CHANCE), load(year, BY_SOURCE)
@@ -172,7 +181,7 @@ def back_recorded(
     store(tilted, 0, arrival)
 
 
-@kernel
+@borrowing
 def back_unrecorded(
     stage: Stage,
     scores: np.ndarray,
@@ -206,10 +215,30 @@ def back_unrecorded(
                 add(gradient, EFFECTS + kind - STEP_BY_EFFECT, plain)
 
 
-@kernel
+@inline
+def _threshold_slopes(
+    stage: Stage, seen: Emissions, code: Any, weights: np.ndarray, total: Any, out: np.ndarray
+) -> None:
+    """out[m]: the weighted sum over nodes of the log chance's derivative in threshold m."""
+    curves = seen.curves
+    r = a = b = c = d = fill(0.0)
+    for i in range(stage.nodes):
+        n, weight = np.uint64(stage.first + i), load(weights, i)
+        r += weight * curves[0, n]
+        a += weight * curves[1, n]
+        b += weight * curves[2, n]
+        c += weight * curves[3, n]
+        d += weight * curves[4, n]
+    for m, mean in enumerate((r, a, b, c, d)):
+        store(
+            out, m, lookup(seen.constants, code, m) * total - lookup(seen.factors, code, m) * mean
+        )
+
+
+@borrowing
 def back_seen(
     stage: Stage,
-    tables: np.ndarray,
+    seen: Emissions,
     points: np.ndarray,
     scores: np.ndarray,
     persistence: float,
@@ -226,39 +255,35 @@ def back_seen(
 
     The smoothed weights are joint times work[0]. A lift's derivative is the smoothed mean shock.
     """
-    seen, decided, here, sums = load(year, SEEN), load(year, DECIDED), work[0], work[3]
-    quarters, project, odds = tables[QUARTERS], tables[PROJECT], tables[BY_ODDS]
-    upper, lower, reactive = tables[BY_UPPER], tables[BY_LOWER], tables[BY_REACTIVE]
-    by_upper = by_lower = by_reactive = departure = fill(0.0)
+    code, here, sums, weights = load(year, CODE), work[0], work[2], work[3]
     for i in range(stage.nodes):
-        n, later = stage.first + i, load(here, i)
-        weight = load(joint, i) * later
-        store(future, i, later * lookup(quarters, n, seen) * lookup(project, n, decided))
-        by_upper += weight * lookup(upper, n, seen)
-        by_lower += weight * lookup(lower, n, seen)
-        by_reactive += weight * lookup(reactive, n, decided)
-        departure += weight * (i * stage.spacing)
-        add(by_odds, n, weight * lookup(odds, n, decided))
-    add(gradient, REACTIVE, by_reactive)
-    store(sums, 0, by_upper)
-    store(sums, 1, by_lower)
-    store(sums, 2, load(work[2], 0) + stage.gap - departure - load(year, REST))
-    for lane in range(LANES):
-        y, kind = int(year[SEEN, lane]), int(year[DECIDED, lane])
-        if 0 < y <= 4:
-            gradient[THRESHOLDS + y - 1, lane] += sums[0, lane]
-        if y < 4:
-            gradient[THRESHOLDS + y, lane] += sums[1, lane]
-        if PROACTIVE <= kind <= REACTIVE_PROJECT and not last:
-            gradient[EFFECTS + kind - 1, lane] += year[COST, lane] * sums[2, lane]
+        store(future, i, load(here, i) * lookup(seen.chances, code, stage.first + i))
+    invested, decided = lookup(seen.constants, code, ODDS), lookup(seen.factors, code, ODDS)
+    departure, position = fill(0.0), 0.0
+    for i in range(stage.nodes):
+        n, weight = stage.first + i, load(joint, i) * load(here, i)
+        store(weights, i, weight)
+        add(by_odds, n, weight * (invested - decided * seen.curves[ODDS, np.uint64(n)]))
+        departure += weight * position
+        position += 1.0
+    store(sums, 0, load(sums, 0) + stage.gap - departure * stage.spacing - load(year, REST))
+    for lane in range(0 if last else LANES):
+        kind = int(year[DECIDED, lane])
+        if PROACTIVE <= kind <= REACTIVE_PROJECT:
+            gradient[EFFECTS + kind - 1, lane] += year[COST, lane] * sums[0, lane]
+    _threshold_slopes(stage, seen, code, weights, fill(1.0), sums)
+    for m in range(5):
+        add(gradient, REACTIVE + m, load(sums, m))
     if slopes:
         add(gradient, PERSISTENCE, _moments(stage, joint, work[1], points)[1])
     if stage.first:  # The first year's nodes move with the initial spread.
-        spread = fill(0.0)
+        total = spread = fill(0.0)
         for i in range(stage.nodes):
-            n = stage.first + i
-            moved = lookup(upper, n, seen) + lookup(lower, n, seen) + lookup(reactive, n, decided)
-            spread -= load(joint, i) * load(here, i) * moved * scores[n]
+            store(weights, i, load(weights, i) * scores[stage.first + i])
+            total += load(weights, i)
+        _threshold_slopes(stage, seen, code, weights, total, sums)
+        for m in range(5):  # Higher quality is the same as lower thresholds.
+            spread -= load(sums, m)
         if slopes:
             spread += persistence * _moments(stage, joint, work[1], scores)[1]
         add(gradient, INITIAL_SD, spread)

@@ -3,7 +3,6 @@
 import pandas as pd
 
 from bayesdyn import inference, limits
-from bayesdyn.inference.noted import noted
 from bayesdyn.studies.water import quality
 
 _RANKED = 25
@@ -16,16 +15,14 @@ class Fit(inference.Fit):
         It mixes over evenly spaced draws and over classes, exactly, so `seed` changes nothing.
         """
         limits.seed(seed)
-        self._warn()
         table = quality.quality(self.model.panel, self.model.settings, self.values(draws), prob)
-        return noted(table, self.warnings)
+        return self._noted(table)
 
     def forecast(self, years: int = 1, draws: int = 200, prob: float = 0.9) -> pd.DataFrame:
         """By system and year after the panel: `violation_probability`, `lower` and `upper`."""
-        self._warn()
         model = self.model
         table = quality.forecast(model.panel, model.settings, self.values(draws), years, prob)
-        return noted(table, self.warnings)
+        return self._noted(table)
 
     def report_tables(self) -> dict[str, pd.DataFrame]:
         chances = pd.DataFrame(self.forecast()).nlargest(_RANKED, "violation_probability")

@@ -5,18 +5,18 @@ registers across an inner loop. So the vectors are explicit. LLVM splits them to
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from bayesdyn.kernels.jit import inline, kernel
 
-LANES = 16
-CODES = 8  # The length of a table that `lookup` reads: one register.
+# A tile's sums take 8 of AVX2's 16 registers: enough to keep it busy, and none spills to memory.
+LANES = 8
 TILE = 4  # `apply` makes this many rows at once, so a matrix is padded to a multiple of it.
 
 _INT = ir.IntType(32)
@@ -60,11 +60,11 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define(_instruction, getattr(operator, f"i{_name}"))
 
 
-def _row(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
-    """A pointer to row args[1] of the C-contiguous array args[0], whose rows are `vector`s."""
+def _row(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """A pointer to row args[1] of the C-contiguous array args[0]."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    first = builder.gep(data, [builder.mul(args[1], args[1].type(vector.count))])
-    return builder.bitcast(first, vector.as_pointer())
+    first = builder.gep(data, [builder.mul(args[1], args[1].type(LANES))])
+    return builder.bitcast(first, _VECTOR.as_pointer())
 
 
 @intrinsic
@@ -78,7 +78,7 @@ def load(typingctx: Any, array: Any, row: Any) -> Any:
     """A row of a float64 array of shape (rows, LANES)."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_row(context, builder, signature, args, _VECTOR), align=8, typ=_VECTOR)
+        return builder.load(_row(context, builder, signature, args), align=8, typ=_VECTOR)
 
     return _lanes(array, types.intp), lower
 
@@ -88,48 +88,39 @@ def store(typingctx: Any, array: Any, row: Any, value: Any) -> Any:
     """Write a row of a float64 array of shape (rows, LANES)."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _row(context, builder, signature, args, _VECTOR), align=8)
+        builder.store(args[2], _row(context, builder, signature, args), align=8)
 
     return types.void(array, types.intp, _lanes), lower
 
 
-def _permute(context: Any, builder: Any, source: Any, index: Any) -> Any:
-    """source[index]: one instruction with AVX-512, and entry by entry elsewhere."""
-    if "+avx512f" in context.codegen().magic_tuple()[2].split(","):
-        kind = ir.FunctionType(source.type, [source.type, index.type])
-        name = "llvm.x86.avx512.permvar.df.512"
-        return builder.call(get_or_insert_function(builder.module, kind, name), [source, index])
-    out = source
-    for lane in map(_INT, range(CODES)):
-        entry = builder.extract_element(source, builder.extract_element(index, lane))
-        out = builder.insert_element(out, entry, lane)
-    return out
-
-
 @intrinsic
-def lookup(typingctx: Any, table: Any, row: Any, codes: Any) -> Any:
-    """table[row, code] for each lane's code, from a float64 array of shape (rows, CODES)."""
-    entries, indices = ir.VectorType(ir.DoubleType(), CODES), ir.VectorType(ir.IntType(64), CODES)
+def lookup(typingctx: Any, table: Any, codes: Any, column: Any) -> Any:
+    """table[code, column] for each lane's code, from a C-contiguous float64 matrix."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        source = builder.load(
-            _row(context, builder, signature, args, entries), align=8, typ=entries
-        )
-        halves = []
-        for first in (0, CODES):
-            part = ir.VectorType(_INT, CODES)(list(range(first, first + CODES)))
-            index = builder.fptosi(builder.shuffle_vector(args[2], args[2], part), indices)
-            halves.append(_permute(context, builder, source, index))
-        return builder.shuffle_vector(*halves, ir.VectorType(_INT, LANES)(list(range(LANES))))
+        array, out = context.make_array(signature.args[0])(context, builder, args[0]), args[1]
+        width = builder.extract_value(array.shape, 1)
+        for lane in map(_INT, range(LANES)):
+            code = builder.fptosi(builder.extract_element(args[1], lane), width.type)
+            row = builder.gep(array.data, [builder.mul(code, width)])
+            out = builder.insert_element(out, builder.load(builder.gep(row, [args[2]])), lane)
+        return out
 
-    return _lanes(table, types.intp, _lanes), lower
+    return _lanes(table, _lanes, types.intp), lower
+
+
+def borrowing(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing, and so is spared the atomic counting of references."""
+    compiled = kernel(function)
+    compiled.targetoptions["_nrt"] = False
+    return compiled
 
 
 @kernel
 def rows(groups: int, count: int) -> np.ndarray:
-    """Zeros of shape (groups, count, LANES), each row starting on a cache line."""
+    """An empty array of shape (groups, count, LANES), each row starting on a cache line."""
     size = groups * count * LANES
-    memory = np.zeros(size + 8)
+    memory = np.empty(size + 8)
     skip = (-np.int64(memory.ctypes.data) % 64) // 8
     return memory[skip : skip + size].reshape((groups, count, LANES))
 

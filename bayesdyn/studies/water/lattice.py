@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesdyn.kernels.jit import inline, kernel
 from bayesdyn.kernels.simd import exp
-from bayesdyn.studies.water.lanes import LANES, add, fill, load, rows
+from bayesdyn.studies.water.lanes import LANES, add, fill, load, rows, store
 
 REACH = 8.5  # The shock is cut at this many standard deviations, where its density is 1e-16.
 
@@ -77,6 +77,9 @@ def _lifted(
     reach = width + int(np.rint(min(largest / step, furthest)))
     out = rows(np.int64(3), blocks * reach)
     chance, slope, by_effect, tilt = out[0], out[1], out[2], np.ones(width)
+    for row in range(blocks * reach):
+        for part in (chance, slope, by_effect):
+            store(part, row, fill(0.0))
     for n in range(sizes.size):
         lift = min(effect * sizes[n] / step, furthest)
         shift = int(np.rint(lift))

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 from bayesdyn import inference
 from bayesdyn.errors import SpecificationError
-from bayesdyn.inference import Likelihood, Outcomes, Parameter, Prior, Values
+from bayesdyn.inference import Likelihood, Outcomes, Parameter, Prior, Tuning, Values
 from bayesdyn.ops import KernelOp, data
 from bayesdyn.studies.water import checks, kernel, lives, planning, quality
 from bayesdyn.studies.water.fit import Fit
@@ -18,6 +18,7 @@ from bayesdyn.studies.water.histories import Histories
 from bayesdyn.studies.water.policies import POLICIES, Policy, expected
 from bayesdyn.studies.water.schema import PANEL, PROJECTS, completed
 from bayesdyn.studies.water.settings import NAMES, PAPER_MEAN, Settings, first_year_nodes
+from bayesdyn.studies.water.statistics import statistics
 
 _VALUE = KernelOp(kernel.run, kernel.backward, gradients=0, outputs=(1, 2, 3))
 _DIFFERENTIABLE = KernelOp(kernel.run, kernel.backward, gradients=1, outputs=(1, 2, 3))
@@ -37,16 +38,23 @@ class Model(inference.Model):
     schemas = {"panel": PANEL}
     Settings, Policy, Fit = Settings, Policy, Fit
     policies = POLICIES
+    _replica = False
+
+    def definition(self) -> dict[str, Any]:
+        """A replicated panel has the settings' own costs, so a gap is chance and not warned of."""
+        return {"_replica": True}
 
     def prepare(self) -> None:
         self.panel = completed(self.tables["panel"])
-        self.settings, notes = checks.first_stage(self.panel, self.settings)
+        self.settings, notes = checks.first_stage(self.panel, self.settings, not self._replica)
         self.notes += notes
         self._histories = Histories.of(self.panel)
         self.units, self.rows = self._histories.systems, self._histories.rows
         self.coords["quarters"] = range(1, 5)
         recorded = int(self.panel["project"].notna().sum())
         self._has_projects = recorded > 0
+        if recorded and self.classes == 1:  # Once whitened, this posterior is close to normal.
+            self.tuning = Tuning(tune=75, draws=350, target_accept=0.75)
         default = "cost_weight" if recorded else "violation_thresholds"
         self._by_class = self.settings.by_class or (default,)
         if not recorded:
@@ -113,8 +121,7 @@ class Model(inference.Model):
         return key if key.ndim == 2 else key[..., 0]
 
     def review(self, fit: Any) -> Iterable[str]:
-        centre = {name: x.mean(axis=0, keepdims=True) for name, x in fit.draws.items()}
-        return checks.grid_problems(self._histories, self.settings, self.draw_values(centre, 0))
+        return checks.grid_problems(self._histories, self.settings, self.mean_values(fit.draws))
 
     def solve_policy(
         self, params: Values, policy: Any, rng: np.random.Generator, predictive: bool
@@ -145,7 +152,7 @@ class Model(inference.Model):
         return {"panel": frame}
 
     def statistics(self, tables: Mapping[str, pd.DataFrame]) -> Mapping[str, float]:
-        return checks.statistics(tables["panel"])
+        return statistics(tables["panel"])
 
     def quality(self, params: Mapping[str, Any], prob: float = 0.9) -> pd.DataFrame:
         """`Fit.quality` at one parameter value."""

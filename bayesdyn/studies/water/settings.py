@@ -11,16 +11,8 @@ from pydantic import Field
 from bayesdyn import inference
 from bayesdyn.errors import SpecificationError, check_names
 from bayesdyn.inference import Discount, NonNegative, Positive
+from bayesdyn.studies.water.published import PUBLISHED
 
-# Sileo (2023), Table 6.
-PUBLISHED: dict[str, Any] = {
-    "cost_weight": 9.522,
-    "reactive_threshold": 47.456,
-    "violation_thresholds": (44.776, 43.633, 42.504, 41.635),
-    "proactive_effect": 0.061,
-    "reactive_effect": 0.038,
-    "initial_sd": 1.248,
-}
 NAMES = (*PUBLISHED, "persistence")  # In the order of the kernels' vector theta.
 PAPER_MEAN = 50.0
 MAX_NODES = 2_000

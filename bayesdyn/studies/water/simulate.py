@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdyn.errors import SpecificationError
-from bayesdyn.inference import Prior, simulation
+from bayesdyn.inference import simulation
 from bayesdyn.studies.water.model import Model
 from bayesdyn.studies.water.schema import MAX_YEARS
 from bayesdyn.studies.water.settings import NAMES, Settings
@@ -39,25 +39,3 @@ def simulate(
     settings = {"by_class": varying, "estimate_persistence": "persistence" in varying, **settings}
     model = Model(blank, classes=simulation.classes(params), **settings)
     return model.replicate(model.complete(params), simulation.generator(seed))["panel"]
-
-
-def demo(seed: int = 1) -> Model:
-    """The model that `bayesdyn demo` fits."""
-    return Model(simulate(units=100, seed=seed))
-
-
-def calibration(seed: int = 1) -> Model:
-    """The model that `bayesdyn calibrate` checks. Its priors give violations and projects.
-
-    The panel has 48 systems for 10 years, and one project in ten is not on record.
-    """
-    panel = simulate(units=48, periods=10, seed=seed)
-    panel.loc[(panel["system"] > 32) & (panel["year"] % 10 >= 7), ["project", "cost"]] = np.nan
-    priors = {
-        "cost_weight": Prior("LogNormal", mu=2, sigma=0.5),
-        "reactive_threshold": Prior("Normal", mu=47, sigma=1),
-        "violation_thresholds": Prior("Normal", mu=45, sigma=2),
-        "proactive_effect": Prior("LogNormal", mu=-3, sigma=0.5),
-        "reactive_effect": Prior("LogNormal", mu=-3, sigma=0.5),
-    }
-    return Model(panel, priors=priors)

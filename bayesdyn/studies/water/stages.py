@@ -11,16 +11,15 @@ import numpy as np
 from bayesdyn.kernels.jit import kernel
 from bayesdyn.kernels.simd import expit
 from bayesdyn.studies.water.bellman import REACTIVE, THRESHOLDS
-from bayesdyn.studies.water.lanes import CODES, band_spans, tiled
+from bayesdyn.studies.water.lanes import band_spans, tiled
 from bayesdyn.studies.water.lattice import BY_EFFECT, SLOPE, bells
 
 # Codes in a history. ENDED fills the years after a system's last: nothing is seen or decided.
 MISSING_QUARTERS = 5
 NONE, PROACTIVE, REACTIVE_PROJECT, UNRECORDED, ENDED = range(5)
 
-# The first axis of `emissions`: two chances, then derivatives of their logs. Those by quarters y
-# are in the thresholds c_y and c_(y+1); those by project, in the reactive threshold and log odds.
-QUARTERS, PROJECT, BY_UPPER, BY_LOWER, BY_REACTIVE, BY_ODDS = range(6)
+CODES = 6 * 5  # What is seen in a year has the code 5 quarters + project.
+ODDS = 5  # In `Emissions`, the log odds of investing follow the five thresholds.
 
 # The first axis of `Stage.unrecorded`: the step, then its derivatives.
 STEP, STEP_BY_MEAN, STEP_BY_ODDS, STEP_BY_REACTIVE, STEP_BY_EFFECT = range(5)
@@ -42,43 +41,53 @@ class Stage(NamedTuple):
     unrecorded_forth: np.ndarray
 
 
+class Emissions(NamedTuple):
+    """What is seen in a year, by code.
+
+    The derivative of its log chance in the reactive threshold, a violation threshold or the log
+    odds of investing is constants[code, m] - factors[code, m] curves[m, point].
+    """
+
+    chances: np.ndarray  # (codes, points)
+    constants: np.ndarray
+    factors: np.ndarray
+    curves: np.ndarray
+
+
 @kernel
 def emissions(
     theta: np.ndarray, points: np.ndarray, curves: np.ndarray, shares: np.ndarray
-) -> np.ndarray:
-    """What is seen in a year, as tables of shape (6, points, code)."""
-    out, above = np.zeros((6, points.size, CODES)), np.empty((5, points.size))
+) -> Emissions:
+    count = points.size
+    above, extended, decided = np.empty((5, count)), np.empty((6, count)), np.ones((5, count))
     for m in range(5):
-        threshold, row = theta[REACTIVE + m], above[m]
-        for i in range(points.size):
-            row[i] = expit(points[i] - threshold)
-    for y in range(5):
-        # A product, where the difference of two logistics would cancel.
-        between = 1.0
-        if 0 < y < 4:
+        threshold = theta[REACTIVE + m]
+        for i in range(count):
+            above[m, i], extended[m, i] = expit(points[i] - threshold), curves[m, i]
+    for i in range(count):
+        extended[ODDS, i] = shares[1, i] + shares[2, i]
+        decided[NONE, i], decided[REACTIVE_PROJECT, i] = shares[0, i], shares[2, i]
+        decided[PROACTIVE, i] = extended[ODDS, i] * above[0, i]
+    chances, seen = np.empty((CODES, count)), np.empty(count)
+    constants, factors = np.zeros((CODES, 6)), np.zeros((CODES, 6))
+    for y in range(6):
+        has_upper, has_lower, between = 0 < y <= 4, y < 4, 1.0
+        if has_upper and has_lower:  # A product, where a difference of logistics would cancel.
             between = -math.expm1(theta[THRESHOLDS + y] - theta[THRESHOLDS + y - 1])
-        widening = 1.0 / between - 1.0
-        for i in range(points.size):
-            chance = between
-            if y > 0:
-                chance *= curves[y, i]
-                out[BY_UPPER, i, y] = above[y, i] + widening
-            if y < 4:
-                chance *= above[y + 1, i]
-                out[BY_LOWER, i, y] = -curves[y + 1, i] - widening
-            out[QUARTERS, i, y] = chance
-    for i in range(points.size):
-        invest = shares[1, i] + shares[2, i]
-        out[QUARTERS, i, MISSING_QUARTERS] = 1.0
-        out[PROJECT, i, NONE] = shares[0, i]
-        out[PROJECT, i, PROACTIVE] = invest * above[0, i]
-        out[PROJECT, i, REACTIVE_PROJECT] = shares[2, i]
-        out[PROJECT, i, UNRECORDED] = out[PROJECT, i, ENDED] = 1.0
-        out[BY_REACTIVE, i, PROACTIVE] = -curves[0, i]
-        out[BY_REACTIVE, i, REACTIVE_PROJECT] = above[0, i]
-        out[BY_ODDS, i, NONE] = -invest
-        out[BY_ODDS, i, PROACTIVE] = out[BY_ODDS, i, REACTIVE_PROJECT] = shares[0, i]
-    return out
+        for i in range(count):
+            seen[i] = between * (curves[y, i] if has_upper else 1.0)
+            seen[i] *= above[y + 1, i] if has_lower else 1.0
+        for project in range(5):
+            code, invested = 5 * y + project, PROACTIVE <= project <= REACTIVE_PROJECT
+            for i in range(count):
+                chances[code, i] = seen[i] * decided[project, i]
+            if has_upper:
+                constants[code, y], factors[code, y] = 1.0 / between, 1.0
+            if has_lower:
+                constants[code, y + 1], factors[code, y + 1] = 1.0 - 1.0 / between, 1.0
+            constants[code, 0], factors[code, 0] = project == REACTIVE_PROJECT, invested
+            constants[code, ODDS], factors[code, ODDS] = invested, project < UNRECORDED
+    return Emissions(chances, constants, factors, extended)
 
 
 @kernel

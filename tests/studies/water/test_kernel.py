@@ -1,7 +1,4 @@
 import itertools
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -13,7 +10,8 @@ from scipy.special import expit
 from bayesdyn.studies.water import bellman, kernel
 from bayesdyn.studies.water.histories import Histories
 from bayesdyn.studies.water.lattice import transitions
-from bayesdyn.studies.water.settings import PUBLISHED, Settings, first_year_nodes, thetas
+from bayesdyn.studies.water.published import PUBLISHED
+from bayesdyn.studies.water.settings import Settings, first_year_nodes, thetas
 from tests.reference.water import Water
 from tests.studies.water.cases import PANEL
 
@@ -155,18 +153,3 @@ def test_a_failure_is_minus_infinity_with_no_gradient(changes):
     values, jacobian, _ = run(theta(**changes), PANEL, EVERYTHING)
     assert np.isneginf(values).all()
     assert not jacobian.any()
-
-
-def test_lookup_works_without_avx512():
-    script = """
-import numba, numpy as np
-from bayesdyn.studies.water.lanes import load, lookup, store
-table, rows = np.arange(16.0).reshape(2, 8) ** 2, np.zeros((2, 16))
-rows[0] = np.arange(16) * 3 % 7
-numba.njit(lambda t, r: store(r, 1, lookup(t, 1, load(r, 0))))(table, rows)
-assert (rows[1] == table[1, rows[0].astype(int)]).all()
-"""
-    done = subprocess.run(
-        [sys.executable, "-c", script], env=os.environ | {"NUMBA_CPU_NAME": "generic"}
-    )
-    assert done.returncode == 0
