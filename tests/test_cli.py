@@ -32,7 +32,7 @@ def test_from_the_real_file_to_a_report(command, real_data, tmp_path):
     assert command("counterfactual fit.nc --out effects.csv")[0] == 0
     assert len(pd.read_csv("effects.csv")) == 6
     assert command("report fit.nc --out report.html")[0] == 0
-    assert "half_replacement_cost" in (tmp_path / "report.html").read_text()
+    assert "half_replacement_cost" in (tmp_path / "report.html").read_text().replace("<wbr>", "")
 
 
 def test_another_process_gives_the_same_counterfactuals(command):

@@ -125,8 +125,8 @@ class DiscreteChoice(ChoiceModel):
             utility = pt.stack(columns, axis=-1)
         if np.ndim(utility) != 2 or getattr(utility, "dtype", None) == np.dtype(object):
             raise SpecificationError(
-                "utility must return a tensor (states, actions), or a list with a column of "
-                "states for each action."
+                "utility must return a tensor (states, actions), or a list of columns, one for "
+                "each action."
             )
         return pt.as_tensor(utility), self._call("transitions", p), self._call("discount", p)
 
@@ -138,17 +138,7 @@ class DiscreteChoice(ChoiceModel):
     def _check_panel(self) -> None:
         """Refuse states, actions and transitions that the primitives do not allow."""
         function, entries = self.problems[0]
-        draw = self.draw_values(self.prior_draws(1, np.random.default_rng(0)), 0)
-        utility, values, _ = function(draw)
         states, actions = entries.states, entries.actions
-        if utility.shape != (states, actions):
-            raise SpecificationError(
-                f"utility has the shape {utility.shape}, but the transitions call for (states, "
-                f"actions) = {(states, actions)}."
-            )
-        is_open = ~np.isneginf(utility)
-        action, source, target = entries.pattern
-        SparseTransitions(action, source, target, values, (actions, states)).require_rows(is_open.T)
         require = self.tables["panel"].require
         require(
             self.state < states,
@@ -162,6 +152,16 @@ class DiscreteChoice(ChoiceModel):
             f"unknown action code: the model has {actions} actions",
             f"Number them from 0 to {actions - 1}",
         )
+        draw = self.draw_values(self.prior_draws(1, np.random.default_rng(0)), 0)
+        utility, values, _ = function(draw)
+        if utility.shape != (states, actions):
+            raise SpecificationError(
+                f"utility has the shape {utility.shape}, but the transitions call for (states, "
+                f"actions) = {(states, actions)}."
+            )
+        is_open = ~np.isneginf(utility)
+        action, source, target = entries.pattern
+        SparseTransitions(action, source, target, values, (actions, states)).require_rows(is_open.T)
         require(
             is_open[self.state, self.action],
             "action",
