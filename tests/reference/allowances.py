@@ -1,4 +1,4 @@
-"""One firm of Chen (2018), solved plainly: a loop over states, and a root finder for each choice."""
+"""One firm of Chen (2018), solved plainly: a loop over states, and a root finder for choices."""
 
 from dataclasses import dataclass
 
@@ -109,10 +109,13 @@ class Firm:
         states, later = self.states(1), self.allocations[2000]
         move = np.array([self.chances(belief, 2000, *state) for state in states])
         floors = self.floors(1, switched)
-        lam, change = np.zeros_like(floors), np.inf
-        while change > 1e-10:
+        lam = np.zeros_like(floors)
+        for _ in range(2000):
             new = self.back(move @ lam, 1, switched, later, floors)
             lam, change = new, abs(new - lam).max()
+            if change < 1e-10:
+                break
+        assert change < 1e-10, change
         flow = []
         for state, m in zip(states, move @ lam, strict=True):
             x, a, n, z = self.choose(0.0, *state, switched, later, m)

@@ -50,7 +50,7 @@ def from_table(p: Mapping[str, Any]) -> dict[str, Any]:
 def linear_maps() -> np.ndarray:
     """(8, phases, 6, 3): each phase's path is linear in FORECASTS, SLOPES and the two sds."""
     maps = np.zeros((8, 2, 6, 3))
-    for i, (phase, share) in enumerate([(0, 1 - TRENDS / 5), (0, TRENDS / 5), (1, 1.0)]):
+    for i, (phase, share) in enumerate([(0, 1 - TRENDS / 5), (0, TRENDS / 5), (1, np.ones(6))]):
         maps[i, phase, :, 0] = share
         maps[3 + i, phase, :, 0], maps[3 + i, phase, :, 1] = -ANCHOR * share, share
     maps[6, 0, :, 2] = maps[7, 1, :, 2] = 1.0

@@ -56,7 +56,7 @@ def estimate(problem: Problem, names: list[str], paths: int, seed: int) -> pd.Da
 
 
 def _costs(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """Equate the marginal costs of abating and of buying. The errors are by a jackknife of firms."""
+    """Equate the marginal costs of abating and of buying. Errors are by a jackknife of firms."""
     rows, coal = problem.rows, problem.panel.coal[problem.firm]
     marginal = -20 * (coal[:, 0] + 2 * coal[:, 1] * rows[:, at.SEEN_SULFUR])
     columns = np.column_stack([marginal, rows[:, at.PRICE], rows[:, at.SEEN_PURCHASE]])
@@ -198,8 +198,8 @@ def _bhhh(likelihood: _Simulated, searched: np.ndarray) -> tuple[np.ndarray, np.
             break
     if distance > 0.1:
         warnings.warn(
-            f"The simulated likelihood stopped {np.sqrt(distance):.2f} standard errors short of its "
-            "maximum. Try more paths or another seed, or use fit().",
+            f"The simulated likelihood stopped {np.sqrt(distance):.2f} standard errors short of "
+            "its maximum. Try more paths or another seed, or use fit().",
             ConvergenceWarning,
             stacklevel=4,
         )

@@ -51,7 +51,7 @@ def check_panel(table: Table) -> None:
     unused = int((~active & (panel.sulfur.notna() | (panel.net_purchase.abs() > 0))).sum())
     if unused:
         table.notes.append(
-            f"Entrants did not comply in 1999: sulfur and net_purchase are not used in {unused} rows."
+            f"Entrants did not comply in 1999: {unused} rows' sulfur and net_purchase are not used."
         )
 
 

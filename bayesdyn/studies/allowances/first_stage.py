@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import lsmr
 
 from bayesdyn.errors import DataError
+from bayesdyn.inference import estimators
 from bayesdyn.tables import Table
 
 _LEAST_PAIRS = 8
@@ -71,15 +72,11 @@ def fit_coal(shipments: Table) -> pd.DataFrame:
             f"{shipments.origin}: sulfur varies too little within plants and counties to price it. "
             + remedy
         )
-    projection = np.linalg.pinv(sulfur)
-    estimate = projection @ price
+    estimate, covariance = estimators.least_squares(sulfur, price)
     if estimate[1] <= 0:
         raise DataError(
             f"{shipments.origin}: the price of coal is not convex in sulfur (coal_quadratic is "
             f"{estimate[1]:.3g}), so firms have no interior choice. {remedy}"
         )
-    variance = projection**2 @ (price - sulfur @ estimate) ** 2 * len(frame) / spare
-    return pd.DataFrame(
-        {"estimate": estimate, "std_error": np.sqrt(variance)},
-        index=pd.Index(["coal_linear", "coal_quadratic"], name="parameter"),
-    )
+    errors = np.sqrt(np.diag(covariance) * len(frame) / spare)
+    return estimators.table(["coal_linear", "coal_quadratic"], estimate, errors)

@@ -9,7 +9,7 @@ from scipy import special
 from bayesdyn import inference, limits
 from bayesdyn.errors import SolverError, SpecificationError, check_names
 from bayesdyn.inference import Values, checks
-from bayesdyn.inference.noted import noted
+from bayesdyn.inference.bands import band
 from bayesdyn.studies.allowances import accuracy, gap
 from bayesdyn.studies.allowances.outcomes import PhaseOne
 from bayesdyn.studies.allowances.policies import POLICIES, Policy
@@ -22,15 +22,14 @@ _TOLERATED_SHIFT = 0.1
 
 class Fit(inference.Fit):
     def _forecasts(self, draws: int, seed: int) -> tuple[list[Values], Any]:
-        self._warn(stacklevel=4)
         values = self.values(draws)
         return values, gap.forecasts(self.model, values, limits.seed(seed))
 
-    def _noted(self, table: pd.DataFrame) -> pd.DataFrame:
-        """With the warnings, and a word if the rational belief is not fitted to these prices."""
-        published = not all(regression.pairs for regression in self.model.market.phases)
-        note = "The rational belief is wholly or partly that of Chen (2018), taken as certain."
-        return noted(table, [*self.warnings, *[note] * published])
+    def _belief_notes(self) -> list[str]:
+        """A word if the rational belief is not fitted to these prices."""
+        if all(regression.pairs for regression in self.model.market.phases):
+            return []
+        return ["The rational belief is wholly or partly that of Chen (2018), taken as certain."]
 
     def belief_gap(self, prob: float = 0.9, draws: int = 1000, seed: int = 1) -> pd.DataFrame:
         """By group and year: the believed and the rational forecast of next year's price.
@@ -38,21 +37,20 @@ class Fit(inference.Fit):
         `gap` is the first less the second, and `gap_positive` its probability of being above 0.
         `adaptive_gap` is against a regression on the prices known at the time.
         """
-        return self._noted(gap.table(self._forecasts(draws, seed)[1], limits.probability(prob)))
+        table = gap.table(self._forecasts(draws, seed)[1], prob)
+        return self._noted(table, *self._belief_notes())
 
     def belief_claims(self, draws: int = 1000, seed: int = 1) -> pd.DataFrame:
         """The posterior probability of each of the paper's findings on beliefs."""
         found = gap.claims(self.model, *self._forecasts(draws, seed))
-        return self._noted(found.rename_axis("claim").to_frame())
+        return self._noted(found.rename_axis("claim").to_frame(), *self._belief_notes())
 
     def plot_beliefs(self, prob: float = 0.9, draws: int = 1000, seed: int = 1) -> Any:
         """A matplotlib figure of actual prices, and of the forecasts made a year before."""
         from bayesdyn.report import plots
 
-        figure = plots.paths(gap.lines(self._forecasts(draws, seed)[1]), limits.probability(prob))
-        if not self.converged:
-            figure.supxlabel(self.warnings[0], color="firebrick")
-        return figure
+        lines = gap.lines(self._forecasts(draws, seed)[1])
+        return self._marked(plots.paths(lines, limits.probability(prob)))
 
     def forgone_payoffs(
         self, against: str = "model", prob: float = 0.9, draws: int = 200, progress: bool = True
@@ -63,7 +61,7 @@ class Fit(inference.Fit):
         in the paper's Table 8. The shares are of a profit of a tenth of `revenue`.
         """
         check_names("comparison", [against], ("model", "recorded"))
-        model, tail = self.model, (1 - limits.probability(prob)) / 2
+        model, prob = self.model, limits.probability(prob)
         if reason := model.obstacle(POLICIES["full_information"]):
             raise SpecificationError(f"Forgone payoffs do not apply: {reason}")
 
@@ -76,14 +74,11 @@ class Fit(inference.Fit):
 
         gains = np.array(self.over_draws("Solving payoffs", task, draws, progress))
         firms = model.firm_constants[model.firm_constants.phase_one]
-        lower, upper = np.quantile(gains, [tail, 1 - tail], axis=0)
-        table = pd.DataFrame(
-            {"mean": gains.mean(axis=0), "lower": lower, "upper": upper}, firms.index
-        )
+        table = pd.DataFrame(band(gains, prob), firms.index)
         if "revenue" in firms:
             shares = table.div(_PROFIT_MARGIN * firms.revenue.where(firms.revenue > 0), axis=0)
             table[["share", "share_lower", "share_upper"]] = shares
-        return self._noted(table)
+        return self._noted(table, *self._belief_notes())
 
     def grid_check(self, draws: int = 100) -> pd.DataFrame:
         """How far a grid twice as fine would move each posterior mean, in posterior sd.

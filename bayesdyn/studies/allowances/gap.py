@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesdyn.inference import Values
+from bayesdyn.inference.bands import band
 from bayesdyn.studies.allowances.market import forecast
 from bayesdyn.studies.allowances.schema import FIRST_YEAR, PHASE_TWO_YEAR
 
@@ -59,12 +60,12 @@ def forecasts(model: "Model", draws: list[Values], seed: int) -> xr.Dataset:
 
 
 def table(found: xr.Dataset, prob: float) -> pd.DataFrame:
-    tail, columns = (1 - prob) / 2, {"price": found.price, "realised": found.realised}
+    columns = {"price": found.price, "realised": found.realised}
     gaps = {"gap": found.believed - found.rational, "adaptive_gap": found.believed - found.adaptive}
     for name, draws in {"believed": found.believed, "rational": found.rational, **gaps}.items():
-        bounds = draws.quantile([tail, 1 - tail], "draw", skipna=False).drop_vars("quantile")
-        columns[name] = draws.mean("draw", skipna=False)
-        columns[f"{name}_lower"], columns[f"{name}_upper"] = bounds
+        ordered = draws.transpose("draw", ...)
+        for suffix, x in zip(("", "_lower", "_upper"), band(ordered, prob).values(), strict=True):
+            columns[name + suffix] = ordered.isel(draw=0, drop=True).copy(data=x)
         if name in gaps:
             columns[f"{name}_positive"] = (draws > 0).mean("draw").where(columns[name].notnull())
     return xr.Dataset(columns).to_dataframe(["group", "year"])

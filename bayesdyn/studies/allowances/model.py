@@ -32,6 +32,7 @@ from bayesdyn.studies.allowances.policies import POLICIES, Policy, obstacle
 from bayesdyn.studies.allowances.problem import Problem
 from bayesdyn.studies.allowances.published import COAL, PUBLISHED
 from bayesdyn.studies.allowances.settings import Settings
+from bayesdyn.studies.allowances.statistics import statistics
 
 _LOG_LIKELIHOOD = KernelOp(evaluate, evaluate_back, gradients=2, outputs=(2, 3, 2, 3, 5))
 
@@ -60,7 +61,7 @@ class Model(inference.Model):
     Policy = Policy
     Fit = Fit
     policies = POLICIES
-    tuning = Tuning(tune=150, draws=300, most_draws=2400)
+    tuning = Tuning(tune=75, draws=400, most_draws=3200, target_accept=0.7)
 
     def prepare(self) -> None:
         tables, settings = self.tables, self.settings
@@ -111,6 +112,7 @@ class Model(inference.Model):
             given = {k: v for k, v in given.items() if k not in parameters.DERIVED}
             given |= parameters.reconcile(checked, stated)
         values = super().complete(given)
+        values.update(parameters.sampled_form(values) | values)
         least = parameters.least_sd(self.settings.price_step)
         for name in {"belief_sd", "belief2_sd"} & set(values):
             if values[name] < least:
@@ -176,7 +178,7 @@ class Model(inference.Model):
         return records.replicate(self, params, classes, rng)
 
     def statistics(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, float]:
-        return records.statistics(tables)
+        return statistics(tables)
 
     def estimate(self, paths: int = 100, seed: int = 1) -> pd.DataFrame:
         """The paper's two-step estimator of one belief for all firms, on `paths` stock paths."""

@@ -145,7 +145,7 @@ def solve(
     groups: dict[tuple[float, float], list[int]] = {}
     for i, policy in enumerate(policies):
         groups.setdefault((policy.allocation_scale, policy.trade_cost_scale), []).append(i)
-    payoffs = {}
+    payoffs: dict[int, np.ndarray] = {}
     for members in groups.values():
         found = phase.dynamic_payoffs(policies[members[0]], [paths[i] for i in members])
         payoffs |= dict(zip(members, found, strict=True))

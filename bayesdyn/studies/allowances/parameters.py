@@ -32,7 +32,7 @@ def declare(problem: Problem) -> dict[str, Parameter]:
     stationary = Prior("ScaledBeta", alpha=2, beta=2, lower=-STEEPEST, upper=STEEPEST)
     slope, derived = Parameter(stationary, by_class=True), Parameter(by_class=True)
     sd = Parameter(Prior("LogNormal", mu=np.log(28), sigma=0.3, lower=15, upper=50), lower=1e-3)
-    parameters = {}
+    parameters: dict[str, Parameter] = {}
     if early.any():
         parameters |= {
             "forecast_1995": forecast,
@@ -74,9 +74,9 @@ def reconcile(table: Mapping[str, Any], stated: Mapping[str, Any]) -> dict[str, 
     Where both are complete they must agree.
     """
     sampled = {}
-    for name, value in _sampled(table).items():
+    for name, value in sampled_form(table).items():
         sampled[name] = stated.get(name, value)
-        whole = all(other in stated for other in SAMPLED_ONLY if other in _sampled(table))
+        whole = all(other in stated for other in SAMPLED_ONLY if other in sampled_form(table))
         if whole and not np.allclose(sampled[name], value, rtol=1e-4, atol=1e-4):
             raise SpecificationError(
                 f"params gives {name}={stated[name]}, but its intercepts and slopes imply {value}. "
@@ -85,6 +85,7 @@ def reconcile(table: Mapping[str, Any], stated: Mapping[str, Any]) -> dict[str, 
     return sampled | dict(stated)
 
 
-def _sampled(table: Mapping[str, Any]) -> dict[str, Any]:
+def sampled_form(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Those forecasts and slopes that the paper's parameters in `table` determine."""
     known = from_table({name: table.get(name, np.nan) for name in (*DERIVED, *SLOPES)})
     return {name: known[name] for name in SAMPLED_ONLY if np.isfinite(known[name]).all()}

@@ -36,7 +36,7 @@ class Settings(options.Settings):
     price_step: Positive = 20.0
     price_max: Positive = 300.0
     heat_nodes: Annotated[int, Field(ge=1, le=9)] = 2
-    tolerance: Annotated[float, Field(ge=1e-12, le=1e-2)] = 1e-5
+    tolerance: Annotated[float, Field(ge=1e-12, le=1e-2)] = 1e-3
 
     def check(self) -> None:
         if self.sulfur_min >= self.sulfur_max:

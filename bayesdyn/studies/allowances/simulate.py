@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from bayesdyn import limits
+from bayesdyn.inference import simulation
 from bayesdyn.studies.allowances import records
 from bayesdyn.studies.allowances.model import Model
 from bayesdyn.studies.allowances.published import PUBLISHED
@@ -38,7 +39,7 @@ def simulate(
     params = PUBLISHED | dict(params or {})
     units = limits.count("units", _FIRMS if units is None else units, _MOST_FIRMS)
     periods = limits.count("periods", 9 if periods is None else periods, 9)
-    rng = np.random.default_rng(limits.seed(seed))
+    rng = simulation.generator(seed)
     firms = _firms(units, rng)
     panel = _panel(firms, FIRST_YEAR + periods - 1, rng)
     firms = firms[firms.firm.isin(panel.firm)].reset_index(drop=True)
@@ -48,9 +49,9 @@ def simulate(
     monthly = _prices(rng)
     firms = firms.drop(columns=["first", "last", "allocation"])
 
-    classes = np.size(params.get("class_weights", 1.0))
+    classes = simulation.classes(params)
     traits = dict.fromkeys(name.split("_effect_")[0] for name in params if "_effect_" in name)
-    implied = {
+    implied: dict[str, Any] = {
         "covariates": tuple(traits),
         "beliefs": "yearly" if "forecast_shift" in params else "pooled",
     }

@@ -1,6 +1,7 @@
 """Phase II: the fixed point of `step`, and its gradient by implicit differentiation.
 
-Both iterations use Anderson's acceleration over the last three iterates.
+Both iterations use Anderson's acceleration over the last three iterates. Where that stalls, they
+go on by damped steps: full ones can oscillate in a cell where sulfur reaches its floor.
 """
 
 import numpy as np
@@ -16,8 +17,8 @@ from bayesdyn.studies.allowances.kernel.layout import (
 )
 from bayesdyn.studies.allowances.kernel.step import floor_values, step, step_back
 
-_ACCELERATED = 60  # Later iterations are plain ones, which are slower and surer.
-_LIMIT = 2000
+_ACCELERATED = 60  # Later iterations are damped, which is slower and surer.
+_LIMIT = 5000
 
 
 @kernel
@@ -44,8 +45,14 @@ def _accelerate(
             nq += residual * residuals[older, h, i]
     oo, oq, qq = gram[0], gram[1], gram[2]
     gram[0], gram[1], gram[2] = nn, no, oo
+    if count >= _ACCELERATED:
+        share = 0.5 / np.sqrt(count // _ACCELERATED)
+        for h in range(point.shape[0]):
+            for i in range(point.shape[1]):
+                point[h, i] += share * residuals[new, h, i]
+        return nn
     a, b = 0.0, 0.0
-    if 0 < count < _ACCELERATED and nn < oo:
+    if count > 0 and nn < oo:
         aa, ab, bb = nn - 2.0 * no + oo, nn - no - nq + oq, nn - 2.0 * nq + qq
         determinant = aa * bb - ab * ab
         if count > 1 and determinant > 1e-10 * aa * bb:

@@ -53,7 +53,7 @@ def levels(
     envelope: np.ndarray,
     level: np.ndarray,
 ) -> None:
-    """Fill `level` with the value of holding nothing: V(0) = u + integral of m + discounted V(0)."""
+    """Fill `level` with the value of holding nothing: V(0) = u + integral of m + expected V(0)."""
     t, stocks = firm.terms, firm.stocks
     nodes, count = level.shape
     switch_heat, allocation = firm.switch_heat[option], firm.next_allocation[PHASE_TWO]
@@ -130,7 +130,7 @@ def choose(
                 for k in range(stocks.size - 1):
                     half = (stocks[k + 1] - stocks[k]) * (0.5 / scale)
                     value += half * (each[j, h, i] + each[j, h, i + count])
-                    i += count
+                    i += count  # type: ignore[assignment]
                     chances[j, h, i] = value
             for i in range(size):
                 top[i] = chances[j, h, i] if chances[j, h, i] > top[i] else top[i]
@@ -167,11 +167,11 @@ def choose_back(
                 each_bar[j, h, i] += weight
                 value_bar[i] = weight * (each[j, h, i] - m[h, i]) / scale
             for p in range(count):
-                i, total = np.uint64(size) - count + p, 0.0
+                i, total = np.uint64(size) - count + p, 0.0  # type: ignore[assignment]
                 for k in range(stocks.size - 2, -1, -1):
                     total += value_bar[i]
                     share = 0.5 * (stocks[k + 1] - stocks[k]) * total
                     each_bar[j, h, i] += share
-                    i -= count
+                    i -= count  # type: ignore[assignment]
                     each_bar[j, h, i] += share
                 base_bar[j, h, p] += total + value_bar[i]
