@@ -53,7 +53,8 @@ class Interpreted:
         try:
             function = self._idle.pop()
         except IndexError:
-            with BUILDING:
+            # Without a C compiler, which inner graphs would otherwise wait for.
+            with BUILDING, pytensor.config.change_flags(cxx=""):
                 function = pytensor.function(
                     list(self.inputs.values()),
                     self.outputs,

@@ -16,7 +16,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from numba import types
 from pytensor.compile import SharedVariable
-from pytensor.graph import clone_replace, graph_replace, rewrite_graph
+from pytensor.graph import Constant, clone_replace, graph_replace, rewrite_graph
 from pytensor.graph.basic import equal_computations
 from pytensor.graph.traversal import graph_inputs
 from pytensor.link.numba.cache import compile_numba_function_src
@@ -24,6 +24,7 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from bayesdyn.inference.graphs import BUILDING
 from bayesdyn.inference.space import Space
 from bayesdyn.kernels import native, whiten
+from bayesdyn.kernels.sealed import Sealed
 
 FAILED_SOLVE = 4  # nutpie's code for a log density that is not finite. 3 is for the gradient.
 _DOUBLES = types.CPointer(types.float64)
@@ -67,6 +68,7 @@ def _compile(space: Space, logp: Any, data: list[Any]) -> Any:
         function = pm.pytensorf.compile(
             inputs, space.flatten([logp, gradient]), mode="NUMBA", on_unused_input="ignore"
         )
+    function.vm.jit_fn._compiler.pipeline_class = Sealed
     kinds = [types.Array(native.argument_type(x.dtype, 0), x.ndim, "C") for x in inputs]
     vector, matrix = native.argument_type(float, 1), native.argument_type(float, 2)
     # The table lists each array's address and then its shape.
@@ -90,6 +92,12 @@ def _compile(space: Space, logp: Any, data: list[Any]) -> Any:
     return numba.cfunc(_SIGNATURE)(compile_numba_function_src(source, "entry", names))
 
 
+def _is_data(x: Any) -> bool:
+    """A shared array, or a constant named "data": PyMC allows no shared variable in a transform."""
+    named = isinstance(x, Constant) and x.name == "data"
+    return isinstance(x.type, pt.TensorType) and (named or isinstance(x, SharedVariable))
+
+
 class Target:
     """The log posterior density of `space`'s point x = center + factor z, as a function of z."""
 
@@ -97,8 +105,7 @@ class Target:
         self.size = space.size
         with BUILDING:
             logp = space.model.logp()
-            shared = [x for x in graph_inputs([logp]) if isinstance(x, SharedVariable)]
-            shared = [x for x in shared if isinstance(x.type, pt.TensorType)]
+            shared = [x for x in graph_inputs([logp]) if _is_data(x)]
             data = [x.type() for x in shared]
             logp = graph_replace(logp, dict(zip(shared, data, strict=True)), strict=False)
             inputs = [*space.model.value_vars, *data, space.point]
@@ -109,7 +116,10 @@ class Target:
                 _recent.appendleft(compiled)
         self.entry = compiled.entry
         self._call = _FROM_PYTHON(self.entry.address)
-        self._data = [np.asarray(x.get_value(borrow=True), order="C") for x in shared]
+        self._data = [
+            np.asarray(x.data if isinstance(x, Constant) else x.get_value(borrow=True), order="C")
+            for x in shared
+        ]
         self._place(np.zeros(self.size), np.ones((1, self.size)))
 
     def _place(self, center: np.ndarray, factor: np.ndarray) -> None:
