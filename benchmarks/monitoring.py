@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
+from scipy import linalg, special
 from statsmodels.discrete.conditional_models import ConditionalLogit
 
 from bayesdyn.studies import monitoring
-from bayesdyn.studies.monitoring import classical
+from bayesdyn.studies.monitoring import classical, design, histories, kernel, policies
 from bayesdyn.studies.monitoring.autoregression import autoregression, autoregression_backward
 from bayesdyn.studies.monitoring.equations import Equation, conditioned
+from benchmarks.contract import HotKernel, Study
 from benchmarks.measure import compare, real_data, seconds
 
 
@@ -64,6 +65,100 @@ def errors(equation: Equation) -> None:
         "dense normal, value alone",
         seconds(theirs),
     )
+
+
+def plain_gradient(model: monitoring.Model) -> float:
+    """NumPy logits and a dense normal per plant, at one sigma where we integrate over it.
+
+    The normal's gradient is not timed: it is charged as much again as its value.
+    """
+    logits = [(e.x, e.y[e.used], e.plant) for e in model.system.inspections.values()]
+    pollution, effects = model.system.fitted["pollution"], np.zeros(len(model.units))
+    normal, z = dense_normal(pollution.y, pollution.used, 0.4, 0.6), pollution.x
+
+    def rest() -> None:
+        for x, y, plant in logits:
+            index = x @ np.full(x.shape[1], -0.01) + effects[plant]
+            surprise = y - special.expit(index)
+            _ = y @ index - np.logaddexp(0, index).sum(), surprise @ x, np.bincount(plant, surprise)
+        _ = (z @ np.ones(z.shape[1])) @ z
+
+    return seconds(rest) + 2 * seconds(normal)
+
+
+def baseline_world(model: monitoring.Model) -> tuple[histories.World, np.ndarray]:
+    values = model.complete(monitoring.PUBLISHED)
+    world = model.forward.world(values, model.forward.plants(values, None))[0]
+    return world, np.random.default_rng(1).random((policies.HISTORIES, *world.base.shape))
+
+
+def numpy_history(world: histories.World, uniforms: np.ndarray) -> np.ndarray:
+    """The outcome's index along one history without added fines, month by month."""
+    agencies, periods, plants = world.inherited.shape
+    events, index = np.zeros(world.inherited.shape), np.empty((periods, plants))
+    for t in range(periods):
+        recent = events[:, max(t - world.window, 0) : t].sum(axis=1)
+        own = world.inherited[:, t] + world.visits[:, None] * recent
+        state = np.vstack([own, own.sum(axis=1, keepdims=True) - own])
+        eta = world.base[:, t] + (world.slopes[:, : 2 * agencies] * state).sum(axis=1)
+        chances = special.expit(eta[:-1])
+        events[:, t] = uniforms[:-1, t] < chances
+        index[t] = eta[-1] + (world.slopes[-1, -agencies:] * chances).sum(axis=0)
+    return index
+
+
+def plain_draw(model: monitoring.Model) -> float:
+    """One history in NumPy, scaled to those of the baseline and of one policy."""
+    world, uniforms = baseline_world(model)
+    expected = histories.history(world, uniforms[0])[2]
+    np.testing.assert_allclose(numpy_history(world, uniforms[0]), expected)
+
+    def one() -> tuple[np.ndarray, np.ndarray]:
+        index = numpy_history(world, uniforms[0])
+        return np.exp(index), special.ndtr((index - world.threshold) / world.spread)
+
+    return 2 * policies.HISTORIES * seconds(one)
+
+
+def hot_kernels(model: monitoring.Model) -> list[HotKernel]:
+    """An exp counts as 30 operations."""
+    system = model.system
+    signs = np.array([equation.signs for equation in system.inspections.values()])
+    index, (_, periods, plants) = -2 + 0.1 * signs, signs.shape
+    terms = design.terms([model.blocks[agency] for agency in system.agencies], True, {})
+    slopes, grids = np.full(len(terms[1]), 0.01), (terms[1][:, 2] == kernel.BOTH).sum()
+    linear = (slopes, index[:, 0].copy(), np.zeros(periods), np.zeros((0, periods + 1, plants)))
+    products = 2 * (grids + len(signs)) * periods * plants
+    pollution = system.fitted["pollution"]
+    y, seen = np.where(pollution.used, pollution.y, 0.0), pollution.used.astype(float)
+    errors = (index[:1], np.full(plants, 0.4), np.array([-0.5]), np.array([0.4]), y, seen)
+    return [
+        HotKernel(kernel.logit, lambda: kernel.logit(index, signs), 37 * signs.size),
+        HotKernel(kernel.linear, lambda: kernel.linear(*linear, *terms), products),
+        HotKernel(
+            kernel.linear_backward,
+            lambda: kernel.linear_backward(index, *linear, *terms, index),
+            products,
+        ),
+        # 39 a period, and 82 at each of the 24 nodes for sigma.
+        HotKernel(autoregression, lambda: autoregression(*errors), 39 * y.size + 82 * 24 * plants),
+    ]
+
+
+def scaled_model(scale: int) -> monitoring.Model:
+    """The effect of others_imm shrinks as that sum grows, so inspections stay as frequent."""
+    params = {"imm": {"others_imm": monitoring.PUBLISHED["imm"]["others_imm"] / scale}}
+    return monitoring.Model(monitoring.simulate(params, units=74 * scale))
+
+
+STUDY = Study(
+    model=scaled_model,
+    baseline="NumPy, with a dense normal per plant (value timed, doubled); one history, scaled",
+    gradient=plain_gradient,
+    policy="more_city_inspections",
+    counterfactual=plain_draw,
+    kernels=hot_kernels,
+)
 
 
 def main() -> None:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import special
 
 from bayesdyn.errors import ConvergenceWarning, DataError
+from bayesdyn.inference import estimators
 from bayesdyn.studies.monitoring.conditional import conditional_logit
 from bayesdyn.studies.monitoring.equations import Equation, demean, identified
 
@@ -77,17 +78,11 @@ def chamberlain(equation: Equation) -> Estimate:
         value, gradient = objective(z / scale)
         return -value, -gradient / scale
 
-    def curvature(z: np.ndarray) -> np.ndarray:
-        rows = np.array([loss(z + h)[1] - loss(z - h)[1] for h in 1e-4 * np.eye(z.size)]) / 2e-4
-        return (rows + rows.T) / 2
-
-    result = optimize.minimize(
-        loss, np.zeros(scale.size), jac=True, hess=curvature, method="trust-exact", tol=1e-7
-    )
+    result = estimators.minimise(loss, np.zeros(scale.size), 1e-7)
     if np.abs(result.jac).max() > 1e-3:
         message = f"The conditional logit of {equation.name} did not converge: {result.message}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    values, vectors = np.linalg.eigh(curvature(result.x))
+    values, vectors = np.linalg.eigh(result.hess)
     covariance = (vectors / np.maximum(values, 1e-12)) @ vectors.T / np.outer(scale, scale)
     return Estimate(pd.Series(result.x / scale, list(equation.columns)), covariance, -result.fun)
 
@@ -108,15 +103,10 @@ def within_regression(equation: Equation) -> tuple[Estimate, np.ndarray]:
     """Least squares with plant dummies and Arellano's (1987) errors; and the grid of residuals."""
     plant = equation.plant
     x, y = demean(equation.x, plant), demean(equation.y[equation.used], plant)
-    solver = np.linalg.pinv(x)
-    coefficients = solver @ y
-    errors = y - x @ coefficients
-    influence = np.zeros((equation.used.shape[1], x.shape[1]))
-    np.add.at(influence, plant, solver.T * errors[:, None])
+    coefficients, covariance = estimators.least_squares(x, y, plant)
     residuals = np.full(equation.used.shape, np.nan)
-    residuals[equation.used] = errors
-    slopes = pd.Series(coefficients, list(equation.columns))
-    return Estimate(slopes, influence.T @ influence), residuals
+    residuals[equation.used] = y - x @ coefficients
+    return Estimate(pd.Series(coefficients, list(equation.columns)), covariance), residuals
 
 
 def adjacent(residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

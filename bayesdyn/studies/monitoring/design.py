@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,11 @@ class Block:
     @property
     def names(self) -> list[str]:
         return list(self.equation.columns)
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """The regressors' centres, in their order."""
+        return self.centres[self.names].to_numpy()
 
     def filled(self, name: str) -> np.ndarray:
         """A regressor with its plant's mean, or failing that its centre, where it has no value."""

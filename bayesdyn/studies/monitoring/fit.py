@@ -9,7 +9,7 @@ import pandas as pd
 from bayesdyn import inference, limits
 from bayesdyn.errors import Error
 from bayesdyn.inference import effects
-from bayesdyn.inference.noted import noted
+from bayesdyn.inference.bands import band
 from bayesdyn.studies.monitoring import classical, specification
 from bayesdyn.studies.monitoring.forward import Plants
 
@@ -21,7 +21,7 @@ class Fit(inference.Fit):
         """As for every study; it also warns of policies that extrapolate."""
         self.model.require_histories()
         result = super().counterfactual(policies, *args, **keywords)
-        middle = self.model.draw_values({k: x.mean(axis=0)[None] for k, x in self.draws.items()}, 0)
+        middle = self.model.mean_values(self.draws)
         result.notes.extend(self.model.caution(middle, effects.resolve(self.model, policies)))
         return result
 
@@ -31,7 +31,6 @@ class Fit(inference.Fit):
 
     def plants(self, seed: int = 1) -> pd.DataFrame:
         """`model.plants()`, with the posterior means of each plant's own parameters."""
-        self._warn()
         model, table = self.model, self.model.plants()
         for name, draws in self._plant_effects().items():
             table[f"{name}_effect"] = draws.mean(axis=0)
@@ -40,14 +39,13 @@ class Fit(inference.Fit):
             for name, field in (("log_mean", "mean"), ("rho", "rho"), ("sigma", "sigma")):
                 means = np.mean([getattr(draw, field) for draw in plants], axis=0)
                 table[name] = np.where(table["reports"] > 0, means, np.nan)
-        return noted(table, self.warnings)
+        return self._noted(table)
 
     def _plant_effects(self) -> dict[str, np.ndarray]:
         """(draws, plants): each logit's plant effects, around its level."""
         system, draws, result = self.model.system, self.draws, {}
-        for a, (name, equation) in enumerate(system.logits.items() if system.hierarchical else ()):
-            z = draws["violation_plant_z"] if name == "violation" else draws["plant_z"][:, a]
-            result[name] = draws[f"{name}_plant_sd"][:, None] * z
+        for name, equation in system.logits.items() if system.hierarchical else ():
+            result[name] = draws[f"{name}_plant_effect"].copy()
             if (part := self.model.blocks[equation.name]).initial is not None:
                 history = part.initial - part.centres["initial"]
                 result[name] += draws[f"{name}_initial"][:, None] * history
@@ -55,7 +53,6 @@ class Fit(inference.Fit):
 
     def specification_tests(self, seed: int = 1) -> pd.DataFrame:
         """Each of the chapter's tests beside its Bayesian counterpart."""
-        self._warn()
         system = self.model.system
         draws = {f"{name}_effect_sd": x.std(axis=1) for name, x in self._plant_effects().items()}
         if system.continuous:
@@ -67,22 +64,18 @@ class Fit(inference.Fit):
                 )
             draws["plant_share"] = np.array(shares)
         bayesian = specification.counterparts(self.draws | draws, system.agencies)
-        return noted(specification.table(system, bayesian), self.warnings)
+        return self._noted(specification.table(system, bayesian))
 
     def slope_shifts(self, prob: float = 0.9) -> pd.DataFrame:
         """How far each slope of the inspection logits lies from the plain logit's estimate."""
-        self._warn()
-        system, tail, rows = self.model.system, (1 - limits.probability(prob)) / 2, {}
+        system, rows = self.model.system, {}
         for agency, equation in system.inspections.items():
             plain = classical.plain_logit(equation).coefficients
             for j, name in enumerate(system.fitted[agency].columns):
-                shift = self.draws[agency][:, j] - plain[name]
-                band = np.quantile(shift, [tail, 1 - tail])
-                rows[f"{agency}[{name}]"] = (plain[name], shift.mean(), *band)
-        table = pd.DataFrame.from_dict(
-            rows, orient="index", columns=["plain", "shift", "lower", "upper"]
-        )
-        return noted(table.rename_axis("parameter"), self.warnings)
+                shift = band(self.draws[agency][:, j] - plain[name], prob)
+                rows[f"{agency}[{name}]"] = {"plain": plain[name], **shift}
+        table = pd.DataFrame.from_dict(rows, orient="index").rename(columns={"mean": "shift"})
+        return self._noted(table.rename_axis("parameter"))
 
     def report_tables(self) -> dict[str, pd.DataFrame]:
         tables = {"Specification tests": self.specification_tests()}

@@ -71,6 +71,12 @@ class Forward:
             inherited.append(panel.past(counts))
         self.inherited, self.visits = np.array(inherited), np.array(visits)
         self.threshold = self._threshold()
+        self.reported = np.zeros(self.shape, bool)
+        if system.pollution is not None:
+            self.reported = system.pollution.used
+        self.months = list(panel.periods)
+        fines = [panel[f"fines_{agency}"] for agency in panel.named("fines_")]
+        self.fines = np.nansum(fines, axis=(0, 2)) if fines else None  # Observed, by period.
 
     def _threshold(self) -> np.ndarray:
         """The outcome's index at the limit; infinite where there is none."""
@@ -99,20 +105,16 @@ class Forward:
         """(classes, periods, plants): an equation's index at the observed regressors."""
         part, slopes = self.blocks[name], self.slopes(name, values)
         index = np.tensordot(slopes, self.observed[name], 1)
-        index -= (slopes @ part.centres[part.names].to_numpy())[:, None, None]
+        index -= (slopes @ part.offsets)[:, None, None]
         prefix = "violation" if name == "pollution" else name
         if prefix in self.system.logits and not self.system.conditional:
             index += values[f"{prefix}_level"]
             if part.initial is not None:
                 index += values[f"{prefix}_initial"] * (part.initial - part.centres["initial"])
-            if self.system.hierarchical and name == "pollution":
-                index += values["violation_plant_sd"] * values["violation_plant_z"]
-            elif self.system.hierarchical:
-                index += (
-                    values[f"{name}_plant_sd"] * values["plant_z"][self.system.agencies.index(name)]
-                )
+            if self.system.hierarchical:
+                index += values[f"{prefix}_plant_effect"]
         if name == "pollution" and self.system.settings.month_effects:
-            index += (values["month_sd"] * values["month_z"])[:, None]
+            index += values["month_effect"][:, None]
         return index
 
     def chances(self, values: Values) -> dict[str, np.ndarray]:
@@ -141,11 +143,10 @@ class Forward:
         with np.errstate(divide="ignore"):
             prior = np.log(values["class_weights"])[:, None]
         if not self.system.continuous:
-            logs = kernel.logit(index, np.repeat(equation.signs[None], len(index), axis=0))[0][
-                :, -1
-            ]
+            signs = np.repeat(equation.signs[None], len(index), axis=0)
+            logs = kernel.logit(index, signs)[0][:, -1]
             return Plants(_pick(prior + logs, rng), zeros, zeros, zeros + 1)
-        rho = np.tanh(values["rho_mean"] + values["rho_sd"] * values["rho_z"])
+        rho = np.tanh(values["rho_mean"] + values["rho_plant_effect"])
         centres, spread = values["log_sigma_mean"], values["log_sigma_sd"].reshape(1)
         y, seen = np.where(equation.used, equation.y, 0.0), equation.used.astype(float)
         logs, moments, *_ = ar.autoregression(index, rho, centres, spread, y, seen)
@@ -173,8 +174,8 @@ class Forward:
             else:
                 group = 0 * each
                 base[e] = np.where(part.equation.used, self.index(name, values)[0], -np.inf)
-            for j, regressor in enumerate(part.names):
-                slope = self.slopes(name, values)[group, j]
+            own = self.slopes(name, values)[group].T
+            for j, (regressor, slope) in enumerate(zip(part.names, own, strict=True)):
                 if regressor in self.states:
                     slopes[e, self.states.index(regressor)] = slope
                 if regressor in self.enforcement:

@@ -18,26 +18,25 @@ _PRODUCT_LENGTH = 512
 @kernel
 def linear(
     coefficients: np.ndarray,
-    scales: np.ndarray,
-    deviates: np.ndarray,
+    effects: np.ndarray,
     shocks: np.ndarray,
     chances: np.ndarray,
     x: np.ndarray,
     terms: np.ndarray,
     offsets: np.ndarray,
 ) -> tuple[np.ndarray]:
-    """index[e, t, i] = scales[e] deviates[e, i] + shocks[t] + the terms of equation e.
+    """index[e, t, i] = effects[e, i] + shocks[t] + the terms of equation e.
 
     Row c of `terms` is (equation, column, kind), and adds coefficients[c] (column - offsets[c]).
     """
-    equations, plants = deviates.shape
+    equations, plants = effects.shape
     periods = shocks.size
     index = np.empty((equations, periods, plants))
     by_plant = np.empty(plants)
     by_period = np.empty(periods)
     for e in range(equations):
         for i in range(plants):
-            by_plant[i] = scales[e] * deviates[e, i]
+            by_plant[i] = effects[e, i]
         for t in range(periods):
             by_period[t] = shocks[t]
         level = 0.0
@@ -68,28 +67,23 @@ def linear(
 def linear_backward(
     cotangent: np.ndarray,
     coefficients: np.ndarray,
-    scales: np.ndarray,
-    deviates: np.ndarray,
+    effects: np.ndarray,
     shocks: np.ndarray,
     chances: np.ndarray,
     x: np.ndarray,
     terms: np.ndarray,
     offsets: np.ndarray,
     index: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The gradients in the coefficients, scales, deviates, shocks and chances."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The gradients in the coefficients, effects, shocks and chances."""
     equations, periods, plants = index.shape
     d_coefficients = np.zeros(coefficients.size)
-    d_scales = np.zeros(equations)
-    d_deviates = np.empty((equations, plants))
+    d_effects = np.zeros((equations, plants))
     d_shocks = np.zeros(periods)
     d_chances = np.zeros(chances.shape)
-    by_plant = np.empty(plants)
     by_period = np.empty(periods)
     for e in range(equations):
-        for i in range(plants):
-            by_plant[i] = 0.0
-        total = 0.0
+        by_plant, total = d_effects[e], 0.0
         for t in range(periods):
             row = 0.0
             for i in range(plants):
@@ -98,9 +92,6 @@ def linear_backward(
             by_period[t] = row
             d_shocks[t] += row
             total += row
-        d_scales[e] = _dot(by_plant, deviates[e])
-        for i in range(plants):
-            d_deviates[e, i] = scales[e] * by_plant[i]
         cells = cotangent[e].ravel()
         for c in range(coefficients.size):
             if terms[c, 0] != e:
@@ -118,7 +109,7 @@ def linear_backward(
                 product = _dot(cells, chances[j].ravel())
                 _add(d_chances[j, :periods].ravel(), coefficients[c], cells)
             d_coefficients[c] = product - offsets[c] * total
-    return d_coefficients, d_scales, d_deviates, d_shocks, d_chances
+    return d_coefficients, d_effects, d_shocks, d_chances
 
 
 @kernel

@@ -11,7 +11,7 @@ from bayesdyn.ops import KernelOp
 from bayesdyn.studies.monitoring import autoregression, conditional, design, kernel
 from bayesdyn.studies.monitoring.system import System
 
-linear = KernelOp(kernel.linear, kernel.linear_backward, gradients=5, outputs=(3,))
+linear = KernelOp(kernel.linear, kernel.linear_backward, gradients=4, outputs=(3,))
 logit = KernelOp(kernel.logit, kernel.logit_backward, gradients=1, outputs=(3,))
 conditional_logit = KernelOp(
     conditional.conditional_logit,
@@ -37,11 +37,11 @@ def likelihood(
     # Equations (7.1) to (7.3).
     names = [f"{agency}{part}" for agency in agencies for part in ("", "_level", "_initial")]
     coefficients = pt.concatenate([pt.atleast_1d(p[name]) for name in names if name in p])
-    effects: tuple[Any, Any] = np.zeros(len(agencies)), np.zeros((len(agencies), plants))
+    effects: Any = np.zeros((len(agencies), plants))
     if system.hierarchical:
-        effects = pt.stack([p[f"{agency}_plant_sd"] for agency in agencies]), p["plant_z"]
+        effects = pt.stack([p[f"{agency}_plant_effect"] for agency in agencies])
     terms = design.terms([blocks[agency] for agency in agencies], not system.conditional, {})
-    index = linear(coefficients, *effects, no_shocks, no_chances, *terms)
+    index = linear(coefficients, effects, no_shocks, no_chances, *terms)
     signs = np.array([system.fitted[agency].signs for agency in agencies])
     if system.conditional:
         chances, inspections = no_chances, conditional_logit(index, signs).sum(axis=0)
@@ -57,22 +57,21 @@ def likelihood(
     constant = "violation_level" in p
     if constant:
         pieces.append(pt.full((classes, 1), p["violation_level"]))
-    effects = np.zeros(classes), np.zeros((classes, plants))
-    if "violation_plant_z" in p:
-        deviates = pt.repeat(p["violation_plant_z"][None], classes, axis=0)
-        effects = pt.full((classes,), p["violation_plant_sd"]), deviates
-    shocks = p["month_sd"] * p["month_z"] if "month_z" in p else no_shocks
+    effects = np.zeros((classes, plants))
+    if "violation_plant_effect" in p:
+        effects = pt.repeat(p["violation_plant_effect"][None], classes, axis=0)
+    shocks = p.get("month_effect", no_shocks)
     rows = {f"probability_{agency}": a for a, agency in enumerate(agencies) if system.joint}
     index = linear(
         pt.concatenate(pieces, axis=1).ravel(),
-        *effects,
+        effects,
         shocks,
         chances if system.joint else no_chances,
         *design.terms([part], constant, rows, classes),
     )
     if system.continuous:
         used = part.equation.used
-        rho = pt.tanh(p["rho_mean"] + p["rho_sd"] * p["rho_z"])
+        rho = pt.tanh(p["rho_mean"] + p["rho_plant_effect"])
         y = np.where(used, part.equation.y, 0.0)
         outcome = ar1(
             index, rho, p["log_sigma_mean"], p["log_sigma_sd"][None], y, used.astype(float)

@@ -27,6 +27,7 @@ from bayesdyn.studies.monitoring.policies import (
 )
 from bayesdyn.studies.monitoring.schema import PANEL, read_panel
 from bayesdyn.studies.monitoring.settings import Settings
+from bayesdyn.studies.monitoring.statistics import statistics
 from bayesdyn.studies.monitoring.system import System
 from bayesdyn.studies.monitoring.under_reporting import under_reporting
 from bayesdyn.tables import Source, Table
@@ -44,8 +45,8 @@ class Model(inference.Model):
     Policy = Policy
     Fit = Fit
     policies = POLICIES
-    # The joint mode of non-centred plant effects lies far from the posterior's mass.
-    tuning = Tuning(tune=400, draws=1000, starts=0, whiten=False)
+    # The joint mode of the plant effects and their sd lies far from the posterior's mass.
+    tuning = Tuning(tune=200, draws=800, starts=0, whiten=False)
     centres: Mapping[str, pd.Series] = {}
 
     def read(self, name: str, source: Source, columns: Mapping[str, str]) -> Table:
@@ -90,7 +91,7 @@ class Model(inference.Model):
         """Without plant-level values in `params`, a_i, rho_i and sigma_i stand at their centres."""
         values = super().complete(parameters.fitting(dict(params), self.parameters, self.coords))
         parameters.add_levels(self.system, self.blocks, values)
-        if self.system.continuous and "rho_z" not in params:
+        if self.system.continuous and "rho_plant_effect" not in params:
             values["log_sigma_sd"] = np.zeros(())
         return values
 
@@ -137,7 +138,8 @@ class Model(inference.Model):
     def outcomes(self, params: Mapping[str, Any], policy: Any = "baseline") -> dict[str, float]:
         """The expected outcomes at one parameter value, at each plant's likeliest own values."""
         self.require_histories()
-        values, chosen = self.complete(params), effects.resolve(self, [policy])
+        values = self.complete(params)
+        chosen: list[Any] = effects.resolve(self, [policy])
         self.caution(values, chosen)
         plants, rng = self.forward.plants(values, None), np.random.default_rng(1)
         return dict(solve(self.forward, values, plants, chosen[-1:], rng, False)[0].values)
@@ -147,7 +149,7 @@ class Model(inference.Model):
         return {"panel": replicate.replicate(self.forward, params, rng)}
 
     def statistics(self, tables: Mapping[str, pd.DataFrame]) -> Mapping[str, float]:
-        return {} if self.system.conditional else replicate.statistics(self.system, tables["panel"])
+        return {} if self.system.conditional else statistics(self.system, tables["panel"])
 
     def estimate(self) -> pd.DataFrame:
         """The chapter's estimators. The logits are plain, unless `plant_effects="conditional"`."""

@@ -14,23 +14,17 @@ import pytensor.tensor as pt
 from bayesdyn.errors import SpecificationError, check_names
 from bayesdyn.inference import Parameter, Prior, Values
 from bayesdyn.ops import data
+from bayesdyn.studies.monitoring import classical, transforms
 from bayesdyn.studies.monitoring.design import Block
 from bayesdyn.studies.monitoring.published import PUBLISHED
 from bayesdyn.studies.monitoring.system import System
+from bayesdyn.studies.monitoring.transforms import effects, spread
 
 _RESPONSES = ("probability_", "past_")  # The regressors whose coefficients are by class.
 
 
 def _normal(mu: float, sigma: Any, **keywords: Any) -> Parameter:
     return Parameter(Prior("Normal", mu=mu, sigma=sigma), **keywords)
-
-
-def _spread(sigma: float) -> Parameter:
-    return Parameter(Prior("HalfNormal", sigma=sigma), lower=0)
-
-
-def _deviates(*dims: str) -> Parameter:
-    return _normal(0, 1, dims=dims, default=0.0, latent=True)
 
 
 def coords(system: System, classes: int) -> dict[str, Any]:
@@ -45,7 +39,7 @@ def coords(system: System, classes: int) -> dict[str, Any]:
                 "and it has none. Leave out `classes`."
             )
     panel = system.panel
-    return labels | {"agency": system.agencies, "plant": panel.plants, "month": panel.periods}
+    return labels | {"plant": panel.plants, "month": panel.periods}
 
 
 def declare(
@@ -69,13 +63,13 @@ def declare(
         if part.initial is not None:
             declared[f"{prefix}_initial"] = _normal(0, 1 / part.initial.std(), default=0.0)
         if system.hierarchical:
-            declared[f"{prefix}_plant_sd"] = _spread(1)
+            pooled = transforms.logit_effects(part.equation, system.chances(part.equation))
+            declared[f"{prefix}_plant_sd"] = spread(1, knee=0.1)
+            declared[f"{prefix}_plant_effect"] = effects("plant", f"{prefix}_plant_sd", pooled)
 
     for agency in system.agencies:
         slopes(agency, agency)
         intercept(agency, blocks[agency])
-    if system.hierarchical:
-        declared["plant_z"] = _deviates("agency", "plant")
     if "response_regressor" in labels:
         slopes("pollution_shared", "pollution")
         slopes("response", "pollution", by_class=True)
@@ -86,15 +80,19 @@ def declare(
         intercept("violation", blocks["pollution"])
         if "violation_constant" in declared:
             declared["violation_constant"] = Parameter(by_class=True)
-        if system.hierarchical:
-            declared["violation_plant_z"] = _deviates("plant")
     if system.continuous:
-        declared["rho_mean"], declared["rho_sd"] = _normal(0.3, 0.5), _spread(0.5)
-        declared["rho_z"] = _deviates("plant")
+        residuals = classical.within_regression(system.fitted["pollution"])[1]
+        declared["rho_mean"], declared["rho_sd"] = _normal(0.3, 0.5), spread(0.5, knee=0.04)
+        declared["rho_plant_effect"] = effects("plant", "rho_sd", transforms.rho_effects(residuals))
         declared["log_sigma_mean"] = _normal(-0.5, 1, by_class=True)
-        declared["log_sigma_sd"] = _spread(0.5)
+        declared["log_sigma_sd"] = spread(0.5, knee=0.04)
     if system.settings.month_effects and system.pollution is not None:
-        declared["month_sd"], declared["month_z"] = _spread(0.5), _deviates("month")
+        nothing = np.zeros(len(system.panel.periods))
+        pooled = transforms.Pooled(nothing, nothing)  # Non-centred.
+        if system.continuous:
+            pooled = transforms.month_effects(residuals)
+        declared["month_sd"] = spread(0.5, knee=0.02)
+        declared["month_effect"] = effects("month", "month_sd", pooled)
     return declared
 
 
@@ -114,7 +112,7 @@ def derive(
         part, constant = blocks[equation.name], p[f"{prefix}_level"]
         if part.names:
             slopes = derived.get(equation.name, p.get(equation.name))
-            constant = constant - (slopes * data(part.centres[part.names].to_numpy())).sum(axis=-1)
+            constant = constant - (slopes * data(part.offsets)).sum(axis=-1)
         elif prefix == "violation":
             constant = constant[None]
         if part.initial is not None:
@@ -159,7 +157,7 @@ def add_levels(system: System, blocks: Mapping[str, Block], values: Values) -> N
         if f"{prefix}_constant" in values:
             part, level = blocks[equation.name], values[f"{prefix}_constant"]
             if part.names:
-                level = level + values[equation.name] @ part.centres[part.names].to_numpy()
+                level = level + values[equation.name] @ part.offsets
             if part.initial is not None:
                 level = level + values[f"{prefix}_initial"] * part.centres["initial"]
             if np.ptp(level) > 1e-8:

@@ -99,17 +99,15 @@ def _outcomes(
     forward: Forward, world: World, policy: Policy, uniforms: np.ndarray, predictive: bool
 ) -> Outcomes:
     system, panel = forward.system, forward.system.panel
-    reported = np.zeros(forward.shape, bool) if system.pollution is None else system.pollution.used
+    reported = forward.reported
     counts, level, violation = average_histories(world, uniforms, reported, predictive)
 
     inspections = system.per_year * forward.visits[:, None] * counts[:-1].sum(axis=2)
     rates = {"inspections": inspections.sum(axis=0)}
     rates |= {f"inspections_{a}": row for a, row in zip(system.agencies, inspections, strict=True)}
-    if fining := panel.named("fines_"):
-        observed = np.nansum([panel[f"fines_{agency}"] for agency in fining], axis=0)
-        rates["fines"] = system.per_year * (policy.enforcement_scale * observed + counts[-1]).sum(
-            axis=1
-        )
+    if forward.fines is not None:
+        fines = policy.enforcement_scale * forward.fines + counts[-1].sum(axis=1)
+        rates["fines"] = system.per_year * fines
 
     means = {}
     if system.continuous:
@@ -128,13 +126,15 @@ def _outcomes(
             values[name] = float(totals.sum() / sizes.sum())
             rates[name] = totals / np.where(sizes > 0, sizes, np.nan)
     paths = {name: ("month", path) for name, path in rates.items()}
-    return Outcomes(values, paths, coords={"month": list(panel.periods)})
+    return Outcomes(values, paths, coords={"month": forward.months})
 
 
 def cautions(forward: Forward, values: Values, policies: Sequence[Policy]) -> list[str]:
     """Where policies take regressors outside their observed range, more often than the baseline."""
     world, enforcement = forward.world(values, forward.plants(values, None))
     uniforms = np.random.default_rng(0).random((HISTORIES, *world.base.shape))
+
+    chances = forward.chances(values) if forward.system.joint else {}
 
     def outside(policy: Policy) -> dict[str, float]:
         changed = under(forward, world, enforcement, policy)
@@ -149,12 +149,8 @@ def cautions(forward: Forward, values: Values, policies: Sequence[Policy]) -> li
                     )
                 elif name not in forward.states:
                     continue
-                if name.startswith("probability_") and forward.system.joint:
-                    observed = forward.chances(values)[name]
-                seen, taken = (
-                    observed[part.equation.used],
-                    np.asarray(grid)[..., part.equation.used],
-                )
+                seen = chances.get(name, observed)[part.equation.used]
+                taken = np.asarray(grid)[..., part.equation.used]
                 share = ((taken < seen.min() - 1e-9) | (taken > seen.max() + 1e-9)).mean()
                 shares[name] = max(shares.get(name, 0.0), share)
         return shares

@@ -18,7 +18,7 @@ _AGENCIES = ("imm", "dca", "seinco")
 _FOLLOW_UPS = {"imm": ("fines_imm", 0.02), "dca": ("actions_dca", 0.3)}
 _CONTRACT = (24, 50)  # July 1999 to September 2001, in months since July 1997.
 _TYPICAL_INPUTS = {"price": 100.0, "labor": 80.0, "water": 150.0, "energy": 900.0, "flow": 120.0}
-_OPTIONAL = {"seinco_initial": 0.0, "month_sd": 0.0, "class_weights": (1.0,)}
+_OPTIONAL: dict[str, Any] = {"seinco_initial": 0.0, "month_sd": 0.0, "class_weights": (1.0,)}
 
 type Grids = dict[str, np.ndarray]
 
@@ -71,7 +71,7 @@ def _rounded(values: np.ndarray) -> np.ndarray:
 
 def _complete(params: Mapping[str, Any]) -> dict[str, Any]:
     check_names("parameter", params, PUBLISHED | _OPTIONAL)
-    values = PUBLISHED | _OPTIONAL | dict(params)
+    values: dict[str, Any] = PUBLISHED | _OPTIONAL | dict(params)
     weights = values["class_weights"] = np.asarray(values["class_weights"], dtype=float)
     if weights.ndim != 1 or (weights < 0).any() or abs(weights.sum() - 1) > 1e-8:
         raise SpecificationError("class_weights must be a sequence of shares that sum to 1.")

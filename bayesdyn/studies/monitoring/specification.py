@@ -67,8 +67,8 @@ def pollution_tests(equation: Equation) -> dict[str, Row]:
         tests["durbin_watson"] = {"statistic": watson, "note": note}
         common = ((now - (now * before).sum() / (before**2).sum() * before) ** 2).sum()
         own = ((now - classical.plant_rhos(residuals) * before) ** 2).sum()
-        paired = pairs.any(axis=0).sum()
-        tests["chow_rho"] = _chow(common, own, paired - 1, pairs.sum() - paired)
+        paired = int(pairs.any(axis=0).sum())
+        tests["chow_rho"] = _chow(common, own, paired - 1, int(pairs.sum()) - paired)
 
     groups = [column[np.isfinite(column)] for column in residuals.T]
     groups = [group for group in groups if group.size > 1]

@@ -13,7 +13,7 @@ from bayesdyn.studies.monitoring.settings import Settings
 from bayesdyn.tables import Table
 
 # An agency's name becomes the name of its coefficients, so it cannot be one of these.
-_RESERVED = ("pollution", "response", "violation", "agency", "plant", "month", "chain", "draw")
+_RESERVED = ("pollution", "response", "violation", "rho", "plant", "month", "chain", "draw")
 
 
 class System:
@@ -40,12 +40,10 @@ class System:
             for agency in self.agencies
         }
         self.fitted = {name: self._logit(equation) for name, equation in self.inspections.items()}
+        self._chances: dict[str, np.ndarray] = {}
         self.pollution: Equation | None = None
         if self.outcome != "none":
-            chances = {
-                agency: classical.fitted_chances(equation, classical.plain_logit(equation))
-                for agency, equation in self.inspections.items()
-            }
+            chances = {agency: self.chances(e) for agency, e in self.inspections.items()}
             listed = self._listed("pollution")
             full = equations.outcome_equation(panel, self.outcome, listed, chances, self.notes)
             self.pollution = full
@@ -64,6 +62,13 @@ class System:
         return found | (
             {"violation": self.fitted["pollution"]} if self.outcome == "violation" else {}
         )
+
+    def chances(self, equation: Equation) -> np.ndarray:
+        """The plain logit's probabilities, of one of the system's binary equations."""
+        if equation.name not in self._chances:
+            estimate = classical.plain_logit(equation)
+            self._chances[equation.name] = classical.fitted_chances(equation, estimate)
+        return self._chances[equation.name]
 
     def _choose_outcome(self) -> str:
         if self.settings.outcome is not None:

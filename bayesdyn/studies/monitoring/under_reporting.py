@@ -10,8 +10,10 @@ from scipy import stats
 from bayesdyn import inference
 from bayesdyn.errors import DataError
 from bayesdyn.inference import Likelihood, Parameter, Prior, Tuning, Values
+from bayesdyn.inference.bands import band
 from bayesdyn.inference.noted import noted
 from bayesdyn.ops import data
+from bayesdyn.studies.monitoring import transforms
 from bayesdyn.studies.monitoring.panel import Panel
 from bayesdyn.tables import Column, Schema
 
@@ -32,18 +34,27 @@ class Gaps(inference.Model):
 
     schemas = {"samples": _SAMPLES}
     takes_classes = False
-    tuning = Tuning(tune=400, draws=1000, target_accept=0.9, starts=0, whiten=False)
+    tuning = Tuning(tune=200, draws=600, starts=0, whiten=False)
 
     def prepare(self) -> None:
         frame = self.tables["samples"].frame
         self.coords = {name: list(frame[name].unique()) for name in ("agency", "plant")}
 
+    def _pooled(self) -> transforms.Pooled:
+        """By a normal approximation to each plant's gaps."""
+        frame = self.tables["samples"].frame
+        gaps, plant = frame["sampled"] - frame["reported"], frame["plant"].factorize()[0]
+        within = (gaps - gaps.groupby(plant).transform("mean")).pow(2).sum()
+        variance = (within + 0.25) / (len(gaps) - plant.max())
+        totals = np.bincount(plant, gaps - gaps.mean())
+        return transforms.Pooled(totals / variance, np.bincount(plant) / variance)
+
     def declare(self) -> dict[str, Parameter]:
         normal, half = Prior("Normal", mu=0, sigma=1), Prior("HalfNormal", sigma=1)
         declared = {
             "gap": Parameter(normal, dims=("agency",)),
-            "plant_sd": Parameter(half, lower=0),
-            "plant_z": Parameter(normal, dims=("plant",), latent=True),
+            "plant_sd": transforms.spread(1, knee=0.03),
+            "plant_effect": transforms.effects("plant", "plant_sd", self._pooled()),
             "scale": Parameter(half, lower=0),
         }
         both_periods = self.tables["samples"].frame["during_plan"].nunique() > 1
@@ -52,7 +63,7 @@ class Gaps(inference.Model):
     def likelihood(self, p: Values) -> Likelihood:
         frame = self.tables["samples"].frame
         agency, plant = (data(frame[name].factorize()[0]) for name in ("agency", "plant"))
-        mean = p["gap"][agency] + p["plant_sd"] * p["plant_z"][plant]
+        mean = p["gap"][agency] + p["plant_effect"][plant]
         mean += p["plan"] * data(frame["during_plan"].to_numpy(float))
         gaps = data((frame["sampled"] - frame["reported"]).to_numpy())
         return Likelihood(extra=pm.logp(pm.StudentT.dist(4, mu=mean, sigma=p["scale"]), gaps).sum())
@@ -89,8 +100,8 @@ def under_reporting(panel: Panel, prob: float, priors: Any, **keywords: Any) -> 
     for label, part in (groups | {("all", "all"): samples}).items():
         shares = [(part["agency"] == agency).mean() for agency in fit.model.coords["agency"]]
         gap = fit.draws["gap"] @ shares + fit.draws.get("plan", 0.0) * part["during_plan"].mean()
-        lower, upper = np.quantile(np.expm1(gap), [(1 - prob) / 2, (1 + prob) / 2])
-        row = {"samples": len(part), "excess": np.expm1(gap).mean(), "lower": lower, "upper": upper}
+        excess = band(np.expm1(gap), prob)
+        row = {"samples": len(part), "excess": excess.pop("mean"), **excess}
         row["probability"] = (gap > 0).mean()
         if len(part) > 1:
             pair = part["sampled"], part["reported"]

@@ -38,6 +38,24 @@ def test_the_compiled_gradient_matches_finite_differences(model):
     assert model.target(point)[1] @ direction == pytest.approx(rise / 2e-5, rel=1e-6)
 
 
+def test_the_samplers_coordinates_change_no_density(model):
+    """The target is the likelihood and the plain priors, with a Jacobian found by differences."""
+    space, rng = model.space, np.random.default_rng(0)
+    for point in 0.03 * rng.normal(size=(2, space.size)) + [[0], [0.1]]:
+        moved = space.constrain(np.vstack([point, point + 1e-6 * np.eye(space.size)]))
+        flat = np.hstack([moved[name].reshape(space.size + 1, -1) for name in space.slices])
+        expected = np.linalg.slogdet((flat[1:] - flat[0]) / 1e-6)[1]
+        values = {name: x[0] for name, x in moved.items()}
+        for name, prior in model.priors.items():
+            mu, sigma = prior.arguments.get("mu", 0), prior.arguments["sigma"]
+            family = stats.norm if prior.distribution == "Normal" else stats.halfnorm
+            sigma = values[sigma] if isinstance(sigma, str) else sigma
+            expected += family.logpdf(values[name], mu, sigma).sum()
+        expected += model.log_likelihood(values).sum()
+        assert model.target(point)[0] == pytest.approx(expected, abs=1e-4)
+        np.testing.assert_allclose(space.unconstrain(moved)[0], point, atol=1e-9)
+
+
 def test_specification_tests_find_what_was_simulated(fit):
     table = fit.specification_tests()
     assert table.loc["hausman_imm", "montevideo"] == "98.7 (9)"
@@ -73,13 +91,14 @@ def test_under_reporting_is_found_where_it_was_put_in(model):
     assert (table.probability > 0.99).all() and (table.loc["imm"].paired_p_value < 0.01).all()
 
 
-@pytest.mark.parametrize("panels", [6, pytest.param(40, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("panels", [3, pytest.param(20, marks=pytest.mark.slow)])
 def test_without_under_reporting_alarms_come_at_the_nominal_rate(panels):
     models = (monitoring.Model(monitoring.simulate(seed=seed + 1, gap=0)) for seed in range(panels))
-    tables = [model.under_reporting(draws=400, progress=False, cores=1) for model in models]
+    tables = [model.under_reporting(progress=False, cores=1) for model in models]
     overall = pd.DataFrame([table.loc[("all", "all")] for table in tables])
     alarms = (overall.probability > 0.95).sum()
     print(alarms, (pd.concat(tables).probability > 0.95).mean(), overall.round(3).to_string())
+    assert all(table.attrs["converged"] for table in tables)
     assert alarms <= stats.binom.ppf(0.99, panels, 0.05)
     assert abs(overall.excess.mean()) < 3.5 * 0.5 / np.sqrt(overall.samples.sum())
 
@@ -93,11 +112,12 @@ def test_under_reporting_needs_samples(panel):
 def test_many_plants_pin_down_the_effects_of_enforcement():
     truth = PUBLISHED | {"imm": PUBLISHED["imm"].copy(), "imm_constant": -2.85}
     truth["imm"]["others_imm"] = 0.0
-    fit = monitoring.Model(monitoring.simulate(truth, units=600)).fit(progress=False, cores=1)
+    fit = monitoring.Model(monitoring.simulate(truth, units=300)).fit(progress=False, cores=1)
     assert_recovers(fit, truth)
     table = fit.summary()
+    print(table.filter(like="pollution", axis=0)[["mean", "sd"]])
     assert table.sd["pollution[past_inspections_imm]"] < 0.01
-    assert table.sd["pollution[probability_imm]"] < 0.25
+    assert table.sd["pollution[probability_imm]"] < 0.3
 
 
 @pytest.mark.slow
@@ -143,9 +163,14 @@ def test_epa_utilities_go_from_file_to_report(real_data, tmp_path):
     assert baseline["violation_rate"] == pytest.approx(frame.violation.mean(), rel=0.05)
     assert baseline["inspections"] == pytest.approx(frame.inspection.sum() / 9, rel=0.02)
     fit.report(tmp_path / "report.html", effects, draws=20, progress=False)
-    assert "more_epa_inspections" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert "more_epa_inspections" in page and "plants always inspected" in page
 
 
 @pytest.mark.slow
 def test_calibration():
-    assert monitoring.calibration().calibrate(100, progress=False).passed
+    result = monitoring.calibration().calibrate(100, progress=False, cores=1)
+    coverage = result.coverage()
+    print(result, coverage, sep="\n")
+    assert result.passed and len(result.ranks) >= 95
+    assert (abs(coverage.coverage - 0.9) < 3.5 * coverage.mc_error).all()

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,6 +74,12 @@ def test_months_may_be_dates_or_numbers_in_any_order(panel, model):
         np.testing.assert_allclose(other.log_likelihood(PUBLISHED), expected)
 
 
+def test_the_example_file_is_the_simulated_panel():
+    path = Path(__file__).parents[3] / "data" / "monitoring" / "simulated.csv"
+    ours, theirs = monitoring.Model(path), monitoring.Model(monitoring.simulate(units=16))
+    np.testing.assert_allclose(ours.log_likelihood(PUBLISHED), theirs.log_likelihood(PUBLISHED))
+
+
 def test_default_limits_are_warned_of(panel):
     with pytest.warns(UserWarning, match="no limit column"):
         model = monitoring.Model(panel.drop(columns="limit"), outcome="violation")
@@ -84,7 +92,7 @@ def test_other_agencies_get_equations_and_policies(panel):
         columns=lambda c: c.replace("imm", "city")
     )
     model = monitoring.Model(frame, columns={"inspections_state": "inspections_dca"})
-    assert sorted(model.coords["agency"]) == ["city", "state"]
+    assert sorted(model.system.agencies) == ["city", "state"]
     assert model.coords["city_regressor"][:3] == [
         "past_inspections_city",
         "others_city",

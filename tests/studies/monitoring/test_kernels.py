@@ -157,12 +157,12 @@ def test_logit_gradients(pair):
 
 def test_linear_index_and_its_gradients():
     rng = np.random.default_rng(4)
-    inputs = [rng.normal(size=shape) for shape in (8, 2, (2, 19), 5, (2, 6, 19))]
+    inputs = [rng.normal(size=shape) for shape in (8, (2, 19), 5, (2, 6, 19))]
     x, offsets = rng.normal(size=(3, 5, 19)), rng.normal(size=8)
     x[kernel.BY_PLANT], x[kernel.BY_PERIOD] = x[1, :1], x[2, :, :1]
     terms = np.array([(e, e if k == kernel.CHANCE else k, k) for e in (1, 0) for k in range(4)])
-    coefficients, scales, deviates, shocks, chances = inputs
-    expected = (scales[:, None] * deviates)[:, None] + shocks[:, None]
+    coefficients, effects, shocks, chances = inputs
+    expected = effects[:, None] + shocks[:, None]
     for (e, column, kind), b, offset in zip(terms, coefficients, offsets, strict=True):
         expected[e] += b * ((chances[column, :5] if kind == kernel.CHANCE else x[column]) - offset)
     np.testing.assert_allclose(kernel.linear(*inputs, x, terms, offsets)[0], expected)

@@ -41,7 +41,7 @@ def by_reference(model, frame, params):
             return reference.conditional_in_logs(eta.to_numpy(), y.to_numpy())
         return reference.logit_log_likelihood(eta, y).sum()
 
-    for a, agency in enumerate(AGENCIES):
+    for agency in AGENCIES:
         rows[f"probability_{agency}"] = 0.0
         active = rows[rows.month >= "1999-07"] if agency == "seinco" else rows
         for i, (plant, part) in enumerate(active.groupby("plant")):
@@ -50,7 +50,7 @@ def by_reference(model, frame, params):
                 eta += (
                     params.get(f"{agency}_initial", 0) * part[f"past_inspections_{agency}"].iloc[0]
                 )
-                eta += params[f"{agency}_plant_sd"] * params["plant_z"][a, i]
+                eta += params[f"{agency}_plant_effect"][i]
             total[plant] += binary(eta, part[f"inspections_{agency}"] > 0)
             rows.loc[part.index, f"probability_{agency}"] = expit(eta)
         if conditional or settings.probabilities == "plug_in":
@@ -58,7 +58,7 @@ def by_reference(model, frame, params):
             chances = reference.plain_chances(active[names], active[f"inspections_{agency}"] > 0)
             rows.loc[active.index, f"probability_{agency}"] = chances
     rows["t"] = rows.month.rank(method="dense").astype(int) - 1
-    rows["shock"] = 0.3 * params["month_z"][rows.t] if settings.month_effects else 0.0
+    rows["shock"] = params["month_effect"][rows.t] if settings.month_effects else 0.0
     weights = params.get("class_weights", [1.0])
     slopes = params["pollution"] if len(weights) > 1 else [params["pollution"]]
     for plant, part in rows.dropna(subset="bod5").groupby("plant"):
@@ -66,14 +66,12 @@ def by_reference(model, frame, params):
         for own, centre in zip(slopes, np.atleast_1d(params["log_sigma_mean"]), strict=True):
             eta = index(part, own, "pollution") + part.shock
             if settings.outcome == "violation":
-                eta += params.get("violation_constant", 0) + 0.7 * params.get(
-                    "violation_plant_z", 0
-                )
+                eta += params.get("violation_constant", 0) + params.get("violation_plant_effect", 0)
                 limited = part.limit.notna()
                 terms.append(binary(eta[limited], (part.bod5 > part.limit)[limited]))
             else:
                 residuals = (part[f"log_{settings.outcome or 'bod5'}"] - eta).to_numpy()
-                rho = np.tanh(params["rho_mean"] + params["rho_sd"] * params["rho_z"][i])
+                rho = np.tanh(params["rho_mean"] + params["rho_plant_effect"][i])
                 plant_values = (part.t.to_numpy(), residuals, rho, centre, params["log_sigma_sd"])
                 terms.append(reference.mixed_autoregression(*plant_values))
         total[plant] += logsumexp(terms, b=weights)
@@ -83,11 +81,11 @@ def by_reference(model, frame, params):
 def some_params(model):
     rng = np.random.default_rng(0)
     params = PUBLISHED | {"imm_initial": 0.1, "dca_initial": -0.2}
-    for name in ("plant_z", "rho_z", "month_z"):
-        if name in model.parameters:
-            params[name] = rng.normal(size=model.shape(name))
+    for name in model.parameters:
+        if name.endswith("_effect"):
+            params[name] = rng.normal(0, 0.4, model.shape(name))
     extra = {"month_sd": 0.3, "violation_constant": -0.5, "violation_plant_sd": 0.7}
-    extra["violation_plant_z"] = 0.4
+    extra["violation_plant_effect"] = 0.4
     params |= {name: value for name, value in extra.items() if name in model.parameters}
     if model.classes > 1:
         other = PUBLISHED["pollution"].copy()
@@ -127,13 +125,14 @@ def test_gradient_of_the_whole_posterior(ragged, settings):
         for rv, value in built.rvs_to_values.items()
     }
     direction = {name: rng.normal(size=x.shape) for name, x in point.items()}
-    sides = [both({k: x + h * direction[k] for k, x in point.items()})[0] for h in (1e-6, -1e-6)]
+    steps = 1e-4 * np.array([-2, -1, 1, 2])
+    sides = [both({k: x + h * direction[k] for k, x in point.items()})[0] for h in steps]
     slope = both(point)[1] @ np.concatenate([x.ravel() for x in direction.values()])
-    assert slope == pytest.approx((sides[0] - sides[1]) / 2e-6, rel=1e-6)
+    assert slope == pytest.approx(np.dot(sides, [1, -8, 8, -1]) / 12e-4, rel=1e-6)
 
 
 def test_without_plant_values_they_stand_at_their_centres(model):
-    common = PUBLISHED | {"rho_sd": 0, "log_sigma_sd": 0, "imm_plant_sd": 0, "rho_z": 1.0}
+    common = PUBLISHED | {"log_sigma_sd": 0, "imm_plant_effect": 0, "rho_plant_effect": 0}
     np.testing.assert_allclose(model.log_likelihood(PUBLISHED), model.log_likelihood(common))
 
 
