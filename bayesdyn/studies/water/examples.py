@@ -1,5 +1,7 @@
 """The models of the demo and of calibration, on simulated panels."""
 
+import warnings
+
 import numpy as np
 
 from bayesdyn.inference import Prior
@@ -27,4 +29,5 @@ def calibration(seed: int = 1) -> Model:
         "proactive_effect": Prior("LogNormal", mu=-3, sigma=0.5),
         "reactive_effect": Prior("LogNormal", mu=-3, sigma=0.5),
     }
-    return Model(panel, priors=priors, lower=27, upper=70, step=1, cost_nodes=5)
+    with warnings.catch_warnings(action="ignore"):  # So few projects miss their mean by chance.
+        return Model(panel, priors=priors, lower=27, upper=70, step=1, cost_nodes=5)

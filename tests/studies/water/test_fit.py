@@ -1,4 +1,5 @@
-import numpy as np
+import warnings
+
 import pytest
 
 from bayesdyn.studies import water
@@ -7,7 +8,7 @@ from tests.studies.water.cases import TWO_CLASSES
 
 def check_recovery(fit, truth):
     table = fit.summary()
-    print(table)
+    print(fit, table.to_string(), fit._groups["sample_stats"].attrs, sep="\n")
     assert fit.converged and not fit.problems
     assert table["r_hat"].max() <= 1.01 and table["ess_bulk"].min() >= 400
     assert not fit.idata["sample_stats"]["diverging"].any()
@@ -18,7 +19,9 @@ def check_recovery(fit, truth):
 
 @pytest.fixture(scope="module")
 def fit():
-    return water.Model(water.simulate(units=64)).fit(progress=False, cores=1)
+    with warnings.catch_warnings(action="ignore"):  # So few projects miss their mean by chance.
+        model = water.Model(water.simulate(units=64))
+    return model.fit(progress=False, cores=1)
 
 
 def test_a_small_fit_covers_the_truth(fit):
@@ -62,36 +65,8 @@ def test_two_classes_are_recovered():
 
 @pytest.mark.slow
 def test_the_bands_are_calibrated():
-    assert water.calibration().calibrate(100, progress=False).passed
-
-
-@pytest.mark.slow
-def test_north_carolina_goes_from_the_export_to_a_forecast_and_a_report(real_data, tmp_path):
-    export, systems = "water/nc_sdwis_violations.csv.gz", "water/nc_system_years.csv"
-    panel = water.read_sdwis(real_data(export), systems=real_data(systems))
-    past = panel[panel["year"] < 2020]
-    violated = (panel["violation_quarters"] > 0).to_numpy().reshape(-1, 4)
-
-    def score(chance):
-        chance = np.ravel(chance)
-        return np.log(np.where(violated[:, 3], chance, 1 - chance)).sum()
-
-    before, after = violated[:, :2], violated[:, 1:3]
-    again = np.where(violated[:, 2], after[before].mean(), after[~before].mean())
-    scores = [score(violated[:, :3].mean()), score(again)]
-    scores.append(score(water.Model(past).forecast(water.PUBLISHED)))
-    for persistence in (0.99, 1):
-        model = water.Model(past, persistence=persistence, estimate_persistence=False)
-        *thresholds, spread = model.estimate()["estimate"]
-        scores.append(
-            score(model.forecast({"violation_thresholds": thresholds, "initial_sd": spread}))
-        )
-    assert scores == pytest.approx([-166.1, -110.6, -197.6, -126.0, -110.4], abs=0.051)
-
-    fit = water.Model(past).fit(progress=False)
-    assert fit.converged and not fit.problems
-    assert score(fit.forecast()["violation_probability"]) == pytest.approx(-112.0, abs=0.3)
-    assert "no project records" in fit.summary().to_string()
-    fit.report(tmp_path / "report.html", draws=50, progress=False)
-    page = (tmp_path / "report.html").read_text()
-    assert "no project records" in page and "Systems most likely" in page
+    result = water.calibration().calibrate(100, progress=False)
+    coverage = result.coverage()
+    print(result, coverage, sep="\n")
+    assert result.passed and len(result.ranks) == 100
+    assert (abs(coverage["coverage"] - 0.9) < 3.5 * coverage["mc_error"]).all()

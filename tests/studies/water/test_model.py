@@ -96,6 +96,12 @@ def test_project_costs_are_estimated_or_checked(paper_sized):
         water.Model(PANEL, project_costs="estimate")
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_replication_notes_a_gap_in_costs_without_a_warning(paper_sized):
+    dearer = paper_sized.assign(cost=2 * paper_sized["cost"])
+    assert "mean cost" in water.Model(paper_sized).with_tables({"panel": dearer}).notes[0]
+
+
 def test_a_replication_keeps_the_panels_rows_and_blanks():
     model = water.Model(pd.concat([PANEL.drop(4), UNRECORDED.assign(year=[2001, 2002, 2005])]))
     again = model.replicate(model.complete(water.PUBLISHED), np.random.default_rng(1))

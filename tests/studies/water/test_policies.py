@@ -1,6 +1,8 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -66,6 +68,12 @@ def test_the_first_policies_change_the_years_much_as_published(policy, computed,
     change = outcomes(LOGISTIC, policy)[0] - outcomes(LOGISTIC, "baseline")[0]
     assert change == pytest.approx(computed, abs=0.0051)
     assert change == pytest.approx(published, abs=0.5)
+
+
+def test_table_7_is_met_within_what_the_manual_says():
+    table = pd.read_csv(Path(__file__).parents[3] / "data" / "water" / "table7.csv", index_col=0)
+    ours = pd.DataFrame([outcomes(GUMBEL, name) for name in table.index], table.index, SHOWN)
+    assert ((ours - table).abs().max() < [0.3, 3.7, 0.016, 2.3, 0.4]).all()
 
 
 def test_the_paths_match_the_reference():
