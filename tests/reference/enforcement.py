@@ -79,8 +79,9 @@ def choose(value, investment_cost, beta=BETA):
     return interim, p
 
 
-def chain(moves, p):
-    return moves @ ((1 - p)[:, None] * NEXT[0] + p[:, None] * NEXT[1])
+def chain(moves, p, wait=None):
+    wait = 1 - p if wait is None else wait
+    return moves @ (wait[:, None] * NEXT[0] + p[:, None] * NEXT[1])
 
 
 def solve(moves, means, costs, beta=BETA):
@@ -96,9 +97,9 @@ def solve(moves, means, costs, beta=BETA):
     raise RuntimeError("Newton's method did not converge")
 
 
-def steady_state(moves, p):
+def steady_state(moves, p, wait=None):
     """By state reduction, which keeps small probabilities accurate."""
-    matrix = chain(moves, p)
+    matrix = chain(moves, p, wait)
     for n in range(160, 0, -1):
         matrix[:n, n] /= matrix[n, :n].sum()
         matrix[:n, :n] += np.outer(matrix[:n, n], matrix[n, :n])
@@ -192,24 +193,3 @@ def moments(moves, means, costs):
         counts = (interim * (1 - p)) @ NEXT[0] + np.roll((interim * p) @ NEXT[1], 1, axis=0)
     law, n = counts.sum(axis=2), np.arange(7)
     return np.array([rho, rho * p, rho * p * (n @ law), rho * p * (n**2 @ law)])
-
-
-def value_and_gradient(moves, means, costs, decisions, beta=BETA):
-    """One class's log-likelihood and its adjoint gradient, with LAPACK for every solve.
-
-    `decisions` is (interim state below, weight above, invested, count), as arrays.
-    """
-    below, weight, invested, count = decisions
-    _, p = solve(moves, means, costs, beta)
-    chance = (1 - weight) * p[below] + weight * p[below + 4]
-    chance = np.where(invested, chance, 1 - chance)
-    slope = count * np.where(invested, 1, -1) / chance
-    p_bar = np.bincount(below, slope * (1 - weight), 161) + np.bincount(
-        below + 4, slope * weight, 161
-    )
-    gap_bar = p_bar * p * (1 - p)
-    system = np.eye(161) - beta * chain(moves, p)
-    adjoint = np.linalg.solve(system.T, beta * gap_bar @ (NEXT[1] - NEXT[0]))
-    gradient = -adjoint @ np.column_stack([moves @ p, means, moves @ HPV])
-    gradient[0] -= gap_bar.sum()
-    return count @ np.log(chance), gradient

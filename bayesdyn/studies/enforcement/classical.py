@@ -3,13 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy import optimize
 
 from bayesdyn.errors import SolverError
+from bayesdyn.inference import estimators
 from bayesdyn.studies.enforcement import histories
 from bayesdyn.studies.enforcement.first_stage import FirstStage
-from bayesdyn.studies.enforcement.grid import COSTS
 from bayesdyn.studies.enforcement.panel import Panel
 from bayesdyn.studies.enforcement.regulator import Regulator
 from bayesdyn.studies.enforcement.solver import Scorer
@@ -28,14 +27,7 @@ def maximise(scorer: Scorer, start: np.ndarray, ridge: float = 0.0) -> optimize.
         score, pull = scorer(costs), ridge * (costs - CENTER) / SPREAD**2
         return pull @ (costs - CENTER) / 2 - score.total, pull - score.costs_bar[0]
 
-    def curvature(costs: np.ndarray) -> np.ndarray:
-        rows = np.array([loss(costs + h)[1] - loss(costs - h)[1] for h in 1e-4 * np.eye(5)]) / 2e-4
-        return (rows + rows.T) / 2
-
-    options = {"gtol": 1e-4, "maxiter": 100}
-    return optimize.minimize(
-        loss, start, jac=True, hess=curvature, method="trust-exact", options=options
-    )
+    return estimators.minimise(loss, start, tolerance=1e-4)
 
 
 def quasi_likelihood(scorer: Scorer, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -69,8 +61,3 @@ def bootstrap_errors(
             resampled = replace(resampled, actions=first_stage.refit(regulator, copies).actions())
         estimates.append(quasi_likelihood(resampled, estimate)[0])
     return np.std(estimates, axis=0, ddof=1)
-
-
-def as_frame(estimate: np.ndarray, std_errors: np.ndarray) -> pd.DataFrame:
-    index = pd.Index(COSTS, name="parameter")
-    return pd.DataFrame({"estimate": estimate, "std_error": std_errors}, index=index)

@@ -18,14 +18,25 @@ from bayesdyn.inference.graphs import BUILDING, Interpreted
 from bayesdyn.inference.parameters import WEIGHTS, Parameter
 from bayesdyn.inference.space import Space
 
+# Added to a contrast's weight before it sets the scale. Without it the density has no mode: it
+# grows without bound as a class's weight goes to 0.
+_LEAST_WEIGHT = 0.03
 
-def _basis(weights: Any, classes: int) -> Any:
-    """B, with a first column of ones and B' diag(weights) B = I."""
+
+def _basis(weights: Any, classes: int) -> tuple[Any, Any, Any]:
+    """The matrix from the mean and contrasts to the classes, its inverse, and its log determinant.
+
+    Contrast j is class j less the mean of the classes before it, times a scale.
+    """
     row, column = np.indices((classes, classes))
-    before = (weights[:, None] * (row < column)).sum(axis=0) + (column[0] == 0)
-    ratio, through = pt.sqrt(before / weights), pt.sqrt(before + weights)
-    contrasts = (((row == column) & (column > 0)) * ratio - (row < column) / ratio) / through
-    return contrasts + (column == 0)
+    first = column == 0
+    before = (weights[:, None] * (row < column)).sum(axis=0) + first[0]
+    through = before + weights
+    scale = pt.where(first[0], 1.0, pt.sqrt(before * weights / through + _LEAST_WEIGHT))
+    own = (row == column) & ~first
+    basis = first + (own * before - (row < column) * weights) / (through * scale)
+    inverse = first * weights[:, None] + (own - (row < column) * weights[:, None] / before) * scale
+    return basis, inverse.T, -pt.log(scale).sum()
 
 
 class ContrastSpace(Space):
@@ -35,15 +46,16 @@ class ContrastSpace(Space):
         super().__init__(model, parameters)
         (weights,) = self.flatten(model.replace_rvs_by_values([model[WEIGHTS]]))
         classes = model[WEIGHTS].type.shape[0]
-        basis, self._log_jacobian, bent = _basis(weights, classes), 0.0, []
+        basis, inverse, log_determinant = _basis(weights, classes)
+        self._log_jacobian, bent = 0.0, []
         for rv in model.free_RVs:
             value = model.rvs_to_values[rv]
             piece = self.pieces[value]
             if parameters[rv.name].by_class and rv.name != WEIGHTS:
                 rows = piece.reshape((classes, -1))
                 self.pieces[value] = (basis[:, :, None] * rows).sum(axis=1).reshape(piece.shape)
-                self._log_jacobian -= np.prod(piece.type.shape[1:]) / 2 * pt.log(weights).sum()
-                piece = ((basis.T * weights)[:, :, None] * rows).sum(axis=1)
+                self._log_jacobian += np.prod(piece.type.shape[1:]) * log_determinant
+                piece = (inverse[:, :, None] * rows).sum(axis=1)
             bent.append(piece.ravel())
         self._bend = Interpreted({"point": self.point}, [pt.concatenate(bent)], batch=True)
         self._jacobian = Interpreted({"point": self.point}, [self._log_jacobian], batch=True)

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 from bayesdyn import inference, limits
 from bayesdyn.errors import SpecificationError, check_names
-from bayesdyn.inference import Likelihood, Outcomes, Parameter, Prior, Tuning, Values
+from bayesdyn.inference import Likelihood, Outcomes, Parameter, Prior, Tuning, Values, estimators
 from bayesdyn.inference.graphs import built_once
 from bayesdyn.inference.modes import Mode
 from bayesdyn.inference.parameters import WEIGHTS
@@ -67,7 +67,7 @@ class Model(inference.Model):
     Settings = Settings
     Policy = Policy
     policies = POLICIES
-    tuning = Tuning(tune=150, draws=400)
+    tuning = Tuning(tune=100, draws=400)
 
     def __init__(self, *tables: Source | None, regulator: Source | None = None, **keywords: Any):
         # A bare word is a treatment, so that a misspelt one is not taken for a file.
@@ -110,6 +110,10 @@ class Model(inference.Model):
         by_plant, self.rows = histories.by_plant(panel, keep_idle=initial == JOINT)
         self._by_plant = replace(self._pooled, initial=initial, histories=by_plant)
         self._summed = self._pooled if initial == IGNORED else self._by_plant
+        if self.classes > 1:  # A small class makes a funnel, in which longer steps diverge.
+            self.tuning = replace(self.tuning, target_accept=0.9)
+        elif settings.regulator != "joint":  # Whitened, the posterior is all but normal.
+            self.tuning = Tuning(tune=60, draws=300)
         self.units = panel.plants
         self.coords["coefficient"] = self._regulator.labels
 
@@ -212,7 +216,7 @@ class Model(inference.Model):
             estimated = None if self._factor is None else self._regulator
             arguments = (panel, estimated, count, limits.seed(seed))
             errors = classical.bootstrap_errors(scorer, estimate, *arguments)
-        return classical.as_frame(estimate, errors)
+        return estimators.table(COSTS, estimate, errors)
 
     def _industry(self, params: Values) -> Industry:
         regulator, actions = self._regulator, self._pooled.actions

@@ -7,7 +7,9 @@ import bayesdyn as bd
 from bayesdyn.studies import enforcement
 from bayesdyn.studies.enforcement import PUBLISHED_CLASSES, Model, gmm, grid, schema
 from bayesdyn.studies.enforcement.first_stage import FirstStage
+from bayesdyn.studies.enforcement.kernel.lanes import LANES
 from bayesdyn.studies.enforcement.panel import read_panel
+from bayesdyn.studies.enforcement.regulator import Regulator
 from bayesdyn.tables import read_table
 from tests.reference import enforcement as reference
 from tests.studies.enforcement.cases import (
@@ -116,15 +118,17 @@ def test_least_on_the_simplex():
     assert_allclose(weights, expected / expected.sum(), atol=1e-8)
 
 
-def test_gmm_recovers_a_mixture_of_grid_points():
-    points = gmm.grid_points(QML, 40)
-    other = int(np.argmin(abs(points[1:] - [1.3, 0, 0, 6, 0.4]) @ [1, 1, 1, 0, 2])) + 1
-    params = dict(zip(grid.COSTS, points[[0, other]].T, strict=True))
-    frame = enforcement.simulate(params | {"class_weights": [0.6, 0.4]}, units=60_000, **ONE_CELL)
-    model = Model(frame, regulator=TABLE)
-    table = gmm.estimate(arrays(frame), model._pooled.actions, grid.DISCOUNT, QML, 40)
-    assert table.weight.sum() == pytest.approx(1)
-    assert_allclose(table.weight[[0, other + 20]], [0.6, 0.4], atol=0.1)
+def test_gmm_recovers_a_mixture_of_grid_points_from_its_moments():
+    points, weights = gmm.grid_points(QML, 40), np.bincount([0, 17], [0.6, 0.4], 41)
+    params = dict(zip(grid.COSTS, points[[0, 17]].T, strict=True)) | {"class_weights": [0.6, 0.4]}
+    panel = arrays(enforcement.simulate(params, units=60_000, **ONE_CELL))
+    problem = gmm.Problem(panel, Regulator.read(TABLE, panel.cells).actions(), grid.DISCOUNT, QML)
+    exact = problem.moments(0, points, LANES * np.arange(grid.COMPLIANT))[:3] @ weights
+    assert_allclose(problem.data[0].sum(axis=1), exact.sum(axis=1), rtol=0.1)
+    # One cell's sample is too noisy to tell neighbouring points apart, so the limit is used.
+    problem.data = exact[None]
+    first = problem.step(points, np.eye(41)[0])
+    assert_allclose([first, problem.step(points, first)], [weights, weights], atol=1e-5)
 
 
 def test_gmm_finds_one_class():

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.special import expit
 
 from bayesdyn.errors import SolverError
 from bayesdyn.studies import enforcement
@@ -13,6 +14,7 @@ from bayesdyn.studies.enforcement import grid, histories, published, schema, sol
 from bayesdyn.studies.enforcement.examples import TWO_CLASSES
 from bayesdyn.studies.enforcement.grid import COMPLIANT, DISCOUNT
 from bayesdyn.studies.enforcement.kernel import actions, likelihood, steady
+from bayesdyn.studies.enforcement.kernel.lanes import LANES
 from bayesdyn.studies.enforcement.panel import read_panel
 from bayesdyn.studies.enforcement.regulator import Regulator
 from bayesdyn.tables import read_table
@@ -76,7 +78,10 @@ def test_steady_state_keeps_its_accuracy_in_a_deep_trap():
     one = Regulator.read(steep, pd.DataFrame([CELL])).actions()
     solution = solver.solve(one, np.arange(1), QML, DISCOUNT)
     moves, _ = reference.regulator(reference.as_dict(steep), CELL)
-    expected = reference.steady_state(moves, solution.invest[0, INTERIM])
+    # Some p round to 1 here, so the chance of waiting is taken from V.
+    wait, invest = DISCOUNT * reference.NEXT @ solution.value[0, STATE]
+    waits = np.append(1.0, expit(wait - invest + QML[0])[1:])
+    expected = reference.steady_state(moves, solution.invest[0, INTERIM], waits)
     assert expected[0] < 1e-8
     assert_allclose(solution.steady[0, STATE], expected, rtol=1e-10)
 
@@ -157,8 +162,9 @@ def test_a_failed_solve_is_reported(table):
 
 def test_moments_match_the_reference(table):
     points = np.array([QML, costs_of(TWO_CLASSES)[1]])
-    positions = np.array(INTERIM[1:]) * 8 + 5
-    solved, moments = steady.moments(table[12], points, DISCOUNT, np.zeros((168, 8)), positions)
+    tile, lane = divmod(101, LANES)
+    positions, start = np.array(INTERIM[1:]) * LANES + lane, np.zeros((grid.STATES, LANES))
+    solved, moments = steady.moments(table[tile], points, DISCOUNT, start, positions)
     assert solved
     for j, costs in enumerate(points):
         expected = reference.moments(*reference_regulator(*CELLS.iloc[101, :3].astype(int)), costs)

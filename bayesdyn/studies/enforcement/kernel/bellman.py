@@ -117,6 +117,30 @@ def choose(plant: Pointer, investment_cost: float, discount: float) -> None:
 
 
 @routine
+def _choose_nearby(plant: Pointer, change: Pointer, discount: float) -> bool:
+    """`choose` after a small change in V, by series that are exact to rounding. False if large."""
+    interim, wait, invest = at(plant, INTERIM), at(plant, WAIT), at(plant, INVEST)
+    waiting, investing = at(plant, _A), at(plant, _C)
+    chain.look_ahead(waiting, investing, change, discount)
+    small = 0
+    for n in range(_CHOICES):
+        small += abs(investing[n] - waiting[n]) < 0.01
+    if small < _CHOICES:
+        return False
+    for n in range(_CHOICES):
+        x = investing[n] - waiting[n]
+        x *= 1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x / 720))))  # exp - 1
+        u = invest[n] * x
+        tail = 1 / 4 - u * (1 / 5 - u * (1 / 6 - u / 7))
+        interim[n] += waiting[n] + u * (1.0 - u * (1 / 2 - u * (1 / 3 - u * tail)))  # log(1 + u)
+        scale = 1.0 / (1.0 + u)
+        invest[n], wait[n] = (invest[n] + u) * scale, wait[n] * scale
+    for n in range(_CHOICES, _CHOICES + LANES):
+        interim[n] += discount * change[n]
+    return True
+
+
+@routine
 def _worst_ratio(plant: Pointer, x: Pointer, y: Pointer, weight: float, floor: float) -> float:
     """The largest |x|^2 / max(floor, weight |y|^2) of any cell, or NaN if one is."""
     sums = at(plant, _SUMS)
@@ -143,7 +167,8 @@ def solve(plant: Pointer, actions: Pointer, costs: Pointer, discount: float) -> 
         _flow(at(flow, 8 * k), at(actions, 64 * k), costs[1], costs[2], costs[3], costs[4])
     previous = 0.0
     for step in range(MAX_STEPS):
-        choose(plant, costs[0], discount)
+        if step == 0 or not _choose_nearby(plant, residual, discount):
+            choose(plant, costs[0], discount)
         chain.expect(residual, actions, at(plant, INTERIM))
         for n in range(_ALL):
             residual[n] += flow[n] - value[n]

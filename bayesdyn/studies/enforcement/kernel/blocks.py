@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesdyn.studies.enforcement.kernel.lanes import ZERO, Pointer, unrolled
+from bayesdyn.studies.enforcement.kernel.lanes import ZERO, Pointer, loop, unrolled
 
 LEVEL = np.arange(8)
 DENSE = np.arange(64).reshape(8, 8)
 _ROW, _COLUMN = np.indices((8, 8))
 SPARSE = np.where(_COLUMN // 2 % 2 == _ROW // 4, 4 * _ROW + _COLUMN // 4 * 2 + _COLUMN % 2, ZERO)
 _EMPTY = np.full((8, 8), ZERO)
-_HALVES = (slice(0, 4), slice(4, 8))
 
 
 @unrolled
@@ -31,16 +30,21 @@ def assemble(out: Pointer, actions: Pointer, wait: Pointer, invest: Pointer, wei
 
 
 def _product(added: np.ndarray, left: np.ndarray, right: np.ndarray) -> Any:
-    """out = c + a b, for blocks of given patterns, with 16 sums at a time in registers."""
+    """out = c + a b, for blocks of given patterns, with 8 sums at a time in registers."""
 
-    def product(out: Pointer, c: Pointer, a: Pointer, b: Pointer) -> None:
-        for rows in _HALVES:
-            for columns in (np.array([0, 1, 4, 5]), np.array([2, 3, 6, 7])):
-                total = c[added[rows, columns]]
-                for k in range(8):
-                    if (left[rows, k] != ZERO).any() and (right[k, columns] != ZERO).any():
-                        total = total + np.outer(a[left[rows, k]], b[right[k, columns]])
-                out[DENSE[rows, columns]] = total
+    alike = 4 if added is SPARSE or left is SPARSE else 8  # So many rows share a pattern.
+    steps = [16, *(pattern[2, 0] - pattern[0, 0] for pattern in (added, left)), 0]
+
+    def product(result: Pointer, addend: Pointer, first: Pointer, second: Pointer) -> None:
+        pointers = (result, addend, first, second)
+        for rows in (slice(n, n + 2) for n in range(0, 8, alike)):
+            for out, c, a, b in loop(alike // 2, *zip(pointers, map(int, steps), strict=True)):
+                for columns in (np.array([0, 1, 4, 5]), np.array([2, 3, 6, 7])):
+                    total = c[added[rows, columns]]
+                    for k in range(8):
+                        if (left[rows, k] != ZERO).any() and (right[k, columns] != ZERO).any():
+                            total = total + np.outer(a[left[rows, k]], b[right[k, columns]])
+                    out[DENSE[rows, columns]] = total
 
     return unrolled(product)
 

@@ -1,6 +1,6 @@
 """Straight-line vector code, written as NumPy.
 
-A *vector* is eight doubles, one for each cell of a tile. A function marked `@unrolled` runs once,
+A *vector* is four doubles, one for each cell of a tile. A function marked `@unrolled` runs once,
 at compile time, on symbols, and each operation on them becomes one vector instruction in the
 kernel that calls it. Small matrix products then stay in registers, and structural zeros cost
 nothing. LLVM splits the vectors on a machine with narrower registers.
@@ -8,18 +8,19 @@ nothing. LLVM splits the vectors on a machine with narrower registers.
 
 import inspect
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from bayesdyn.kernels.jit import FAST, inline
 
-LANES = 8
+LANES = 4
 ZERO = -1  # In an index array, a structural zero.
 
 type Pointer = Any
@@ -92,6 +93,19 @@ class _Memory:
                 self.builder.store(_value(x), self._address(position), align=8)
 
 
+def loop(count: int, *steps: tuple[Any, int]) -> Iterator[list[Any]]:
+    """A loop that stays a loop in unrolled code. Each pointer moves on by its number of vectors.
+
+    Code that outgrows the processor's cache of decoded instructions runs at half speed.
+    """
+    builder = steps[0][0].builder
+    with cgutils.for_range(builder, _INT(count)) as turn:
+        yield [
+            _Memory(builder, builder.gep(memory.pointer, [builder.mul(turn.index, _INT(step))]))
+            for memory, step in steps
+        ]
+
+
 def _argument(builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.CPointer):
         return _Memory(builder, value)
@@ -153,7 +167,7 @@ def release(typingctx: Any, array: Any) -> Any:
 @inline
 def allocate(vectors: int) -> np.ndarray:
     """Uninitialised scratch that starts on a cache line."""
-    memory = np.empty((vectors + 1) * LANES)
+    memory = np.empty(vectors * LANES + 8)
     return memory[(-np.int64(memory.ctypes.data) & 63) // 8 :]
 
 

@@ -36,7 +36,9 @@ def simulate_rows(
     """
     flags, fines = np.zeros((5, bounds[-1]), np.int8), np.zeros(bounds[-1])
     by_plant, shifts, z = np.zeros((3, len(cell))), np.empty((5, 3)), np.empty(5)
-    c = coefficients
+    c, sigma = coefficients, np.exp(coefficients[2, :, SIGMA])
+    # Most rows are as quiet as the one before, so chances are kept until their indices change.
+    z0 = z3 = z4 = inspected = violator = hpv = np.nan
     for plant in range(len(cell)):
         solution = solutions[latent_class[plant]]
         value, invest = solution[0, cell[plant]], solution[1, cell[plant]]
@@ -59,13 +61,17 @@ def simulate_rows(
             )
             for e in range(5):
                 z[e] = shifts[e, s] + c[e, s, 1] * d + c[e, s, 2] * a + c[e, s, 3] * b
-            i = int(rng.random() < inspection_scale[s] * 0.5 * math.erfc(-z[0] * math.sqrt(0.5)))
+            if z[0] != z0:
+                z0, inspected = z[0], 0.5 * math.erfc(-z[0] * math.sqrt(0.5))
+            i = int(rng.random() < inspection_scale[s] * inspected)
             v = int(z[1] + c[1, s, 4] * i + rng.standard_normal() > 0.0)
             for e in range(2, 5):
                 z[e] += c[e, s, 4] * i + c[e, s, 5] * v
-            fine = max(0.0, z[2] + math.exp(c[2, s, SIGMA]) * rng.standard_normal())
-            violator = math.exp(min(700.0, z[3] + c[3, s, 6] * fine))
-            hpv = math.exp(min(700.0, z[4] + c[4, s, 6] * fine))
+            fine = max(0.0, z[2] + sigma[s] * rng.standard_normal())
+            to_violator, to_hpv = z[3] + c[3, s, 6] * fine, z[4] + c[4, s, 6] * fine
+            if to_violator != z3 or to_hpv != z4:
+                z3, z4 = to_violator, to_hpv
+                violator, hpv = math.exp(min(700.0, z3)), math.exp(min(700.0, z4))
             draw = rng.random() * (1.0 + violator + hpv)
             status = int(draw > 1.0) + int(draw > 1.0 + violator)
             draw = rng.random()
