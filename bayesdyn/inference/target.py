@@ -127,6 +127,7 @@ class Target:
         self.factor = np.ascontiguousarray(factor, dtype=float)
         arrays = [self.center, self.factor, *self._data]
         self.table = np.array([n for a in arrays for n in (a.ctypes.data, *a.shape)], np.int64)
+        self._table_address = self.table.ctypes.data
 
     def whitened(self, center: np.ndarray, factor: np.ndarray) -> Self:
         """The same density in other coordinates. `factor` is as in `kernels.whiten`."""
@@ -136,8 +137,10 @@ class Target:
 
     def __call__(self, z: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density and its gradient: -inf and zeros where either is not finite."""
-        z, out = np.ascontiguousarray(z, dtype=float), np.empty(self.size + 1)
-        at = out.ctypes.data
-        if self._call(self.size, z.ctypes.data, at + 8, at, self.table.ctypes.data):
-            return -np.inf, np.zeros(self.size)
-        return float(out[0]), out[1:]
+        size = self.size
+        both = np.empty(2 * size + 1)  # The point, the gradient and the density: one address.
+        both[:size] = z
+        at = ctypes.addressof(ctypes.c_double.from_buffer(both))
+        if self._call(size, at, at + 8 * size, at + 16 * size, self._table_address):
+            return -np.inf, np.zeros(size)
+        return both.item(-1), both[size:-1]

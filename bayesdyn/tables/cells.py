@@ -18,6 +18,7 @@ BLANKS = frozenset(
     | {".", "..", *DASHES}
     | {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}  # Stata's missing codes
 )
+_WIDE_DIGITS = {0xFF10 + digit: str(digit) for digit in range(10)}  # From East Asian keyboards.
 
 
 class BadCells(Exception):
@@ -56,6 +57,8 @@ def distinct(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
     if not isinstance(values.dtype, pd.StringDtype):
         values = [as_text(value) for value in values]
     text = pd.Series(values, dtype="str").str.strip(SPACE)
+    if text.str.contains("[\uff10-\uff19]").any():
+        text = text.str.translate(_WIDE_DIGITS)
     if (codes < 0).any():
         codes[codes < 0] = len(text)
         text = pd.concat([text, pd.Series([""], dtype="str")], ignore_index=True)
