@@ -155,6 +155,21 @@ def levinsohn_petrin(frame, free, degree):
     return np.r_[alpha, b[: len(free)]]
 
 
+def gross_output_criterion(frame, alpha, kappa):
+    """The squared sample moments that Levinsohn-Petrin minimises, from a frame of logs."""
+    frame = frame - frame.drop(columns=["plant", "year"]).mean().reindex(frame.columns).fillna(0)
+    k, m, free = frame["capital"], frame["materials"], frame[["labor", "releases"]]
+    x = np.column_stack([free, *(k**i * m**j for i in range(4) for j in range(4 - i))])
+    b = np.linalg.lstsq(x, frame["output"])[0]
+    held = alpha * k + kappa * m
+    frame = frame.assign(z=x[:, 2:] @ b[2:] - held, net=frame["output"] - free @ b[:2] - held)
+    pairs = frame.merge(frame.assign(year=frame["year"] + 1), on=["plant", "year"])
+    forecast = np.polynomial.Polynomial.fit(pairs["z_y"], pairs["z_x"], 3)(pairs["z_y"])
+    instruments = pairs[["capital_x", "capital_y", "materials_y", "labor_y"]]
+    moments = (pairs["net_x"] - forecast) @ (instruments - instruments.mean()) / len(pairs)
+    return moments @ moments
+
+
 def real_tables(find):
     """The paper's economy from public data, with one national index in place of the paper's.
 

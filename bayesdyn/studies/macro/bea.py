@@ -65,6 +65,14 @@ def _is_sector(code: str) -> bool:
     return bool(code) and code != "IOCode" and not _NOT_A_SECTOR.fullmatch(code)
 
 
+def _paired(use: pd.DataFrame, notes: list[str]) -> list[str]:
+    """The codes that have both a row and a column. Any others are noted."""
+    if alone := sorted(({*use.index} ^ {*use.columns}) - {*_CONSUMPTION}):
+        listed = ", ".join(alone[:10]) + ", ..." * (len(alone) > 10)
+        notes.append(f"Codes with only a row or only a column were left out: {listed}.")
+    return [code for code in use.index if code in use.columns]
+
+
 def _long(use: pd.DataFrame, sectors: list[str], notes: list[str]) -> pd.DataFrame:
     values = use.loc[sectors, sectors].to_numpy().T
     if negative := int((values < 0).sum()):
@@ -94,7 +102,7 @@ def read_purchases(
     use, _, notes = _square(cells)
     if squash(cells.frame.columns[0]) == "buyer":
         use = use.T
-    shared = [code for code in use.index if code in use.columns]
+    shared = _paired(use, notes)
     kept = [code for code in shared if sectors is None or code in sectors]
     if absent := [code for code in sectors or () if code not in shared]:
         raise DataError(
@@ -125,11 +133,11 @@ def read_bea(
     )
     for _ in range(2):
         use = use.groupby(lambda code: code[:digits], sort=False).sum().T
-    kept = [code for code in use.index if code in use.columns]
+    notes: list[str] = []
+    kept = _paired(use, notes if sectors is None else [])
     if sectors is not None:
         check_names("sector", sectors, kept)
         kept = list(dict.fromkeys(map(str, sectors)))
-    notes: list[str] = []
     table = pd.DataFrame({"sector": kept, "name": [names.get(code, code) for code in kept]})
     if demand is not None:
         table["consumption_share"] = demand[kept].clip(lower=0).to_numpy()

@@ -8,8 +8,8 @@ from bayesdyn.studies.macro.simulate import simulate
 
 
 def demo(seed: int = 1) -> Model:
-    """Five sectors of 300 plants, over 12 years."""
-    return Model(**simulate(periods=12, seed=seed, sectors=5))
+    """Five sectors of 300 plants, over 23 years."""
+    return Model(**simulate(seed=seed, sectors=5))
 
 
 def calibration(seed: int = 1) -> Model:

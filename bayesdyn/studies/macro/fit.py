@@ -11,6 +11,7 @@ from bayesdyn import inference, limits
 from bayesdyn.errors import SpecificationError
 from bayesdyn.inference.noted import noted
 from bayesdyn.studies.macro.policies import Equilibrium
+from bayesdyn.studies.macro.production import GROSS
 
 
 class Fit(inference.Fit):
@@ -27,7 +28,10 @@ class Fit(inference.Fit):
         table = pd.DataFrame(super().summary(var_names, **keywords))
         if isinstance(self._classical, str):
             return noted(table, [*self.warnings, self._classical])
-        return noted(table.assign(classical=self._classical), self.warnings)
+        notes = self.warnings
+        if self.model.production.fitted and not self.model.settings.value_added:
+            notes.append(f"`classical` holds the Levinsohn-Petrin estimator. {GROSS}")
+        return noted(table.assign(classical=self._classical), notes)
 
     def cross_elasticities(
         self,

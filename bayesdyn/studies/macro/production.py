@@ -26,6 +26,10 @@ from bayesdyn.studies.macro.transform import SoftFloor
 from bayesdyn.tables import Table
 
 MIN_PLANTS = 3
+GROSS = (
+    "For gross output it is biased where plants pay different prices, and weakly identified where "
+    "they do not."
+)
 
 
 class Production(Block):
@@ -68,9 +72,9 @@ class Production(Block):
 
     @cached_property
     def spreads(self) -> Array:
-        """By input: a rough guess at its elasticity's largest posterior standard deviation."""
+        """(sectors, inputs): a rough guess at the elasticities' posterior standard deviations."""
         value_added = self.settings.value_added
-        return 2 * np.max([least_squares(panel, value_added)[1] for panel in self.panels], axis=0)
+        return 2.5 * np.array([least_squares(panel, value_added)[1] for panel in self.panels])
 
     def declare(self) -> dict[str, Parameter]:
         kinds = len(self.settings.labor)
@@ -78,7 +82,7 @@ class Production(Block):
         parameters = {}
         for name in sorted(self.names, key=lambda name: name == "pollution_elasticity"):
             prior = ELASTICITY_PRIORS.get(name, (mu / kinds, sigma))
-            spread = min(self.spreads[self.names.index(name)], prior[1])
+            spread = np.minimum(self.spreads[:, self.names.index(name)], prior[1])
             parameters[name] = elasticity(*prior, SoftFloor(spread))
         parameters.setdefault("labor_elasticity", Parameter(dims=("sector",), lower=0))
         parameters.setdefault("materials_elasticity", Parameter(dims=("sector",), fixed=0.0))
@@ -128,10 +132,7 @@ class Proxy(Production):
         self.target = np.array(targets)
         self.design = np.array(designs)[:, :, : len(self.names)]
         if not settings.value_added:
-            self.caveats = [
-                "The proxy method takes materials to reveal productivity. For gross output it is "
-                "biased where plants pay different prices, and weakly identified where they do not."
-            ]
+            self.caveats = [f"The proxy method takes materials to reveal productivity. {GROSS}"]
 
     def log_likelihood(self, p: Values) -> Any:
         theta = pt.stack([p[name] for name in self.names], axis=1)

@@ -8,7 +8,7 @@ from pymc.logprob.transforms import Transform
 
 
 class SoftFloor(Transform):
-    """x = scale sqrt(softplus(u sqrt(u^2 + 4))), with `scale` near x's posterior `spread`.
+    """x = scale sqrt(softplus(u sqrt(u^2 + 4))), where `scale` is about x's posterior spread.
 
     Well above `scale`, x is linear in u, so its correlations stay straight. Toward 0 it falls as
     exp(-u^2 / 2), so a density cut at 0 gets a normal tail in u, not the log's long one.
@@ -17,9 +17,9 @@ class SoftFloor(Transform):
     name = "floor"
     ndim_supp = 0
 
-    def __init__(self, spread: float) -> None:
-        # The scale is compiled in. As a power of 4, it lets similar data sets share their code.
-        self.scale = np.float64(4) ** np.ceil(np.log2(0.7 * max(spread, 1e-6)) / 2)
+    def __init__(self, scale: Any) -> None:
+        # The name keeps the scale out of the compiled code, which then serves any data.
+        self.scale = pt.constant(np.maximum(scale, 1e-6), name="data", dtype="float64")
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         square = (value / self.scale) ** 2

@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pandas as pd
 import pytensor
@@ -60,7 +62,9 @@ def test_the_state_space_model_recovers_what_least_squares_misses(fit):
     assert_covers(fit, TRUTH | law | {"kappa_1": 0.278})
     assert fit.draws["labor_elasticity"].std(axis=0).max() < 0.025
     assert_least_squares_misses(fit, 0.25)
-    assert fit.summary()["classical"].notna().sum() == 13
+    summary = fit.summary()
+    assert summary["classical"].notna().sum() == 13
+    assert "weakly identified" in summary.to_string()
 
 
 def test_the_posterior_gradient_matches_finite_differences(fit):
@@ -145,10 +149,26 @@ def test_the_proxy_method_has_bands_of_the_right_width():
     assert 0.82 < np.mean(np.square(errors).sum(axis=1) < stats.chi2.ppf(0.9, 3)) < 0.97
 
 
+def test_levinsohn_petrin_minimises_its_moments_for_gross_output():
+    plants = macro.simulate(TRUTH, 300, 8, sectors=1)["plants"].drop(columns="sector")
+    found = macro.Model(plants).estimate(bootstrap=0)["estimate"]
+    best = found[["capital_elasticity[all]", "materials_elasticity[all]"]].to_numpy()
+    logs = plants[["plant", "year"]].join(np.log(plants.drop(columns=["plant", "year"])))
+    rivals = [best + 1e-3 * step for step in np.r_[np.eye(2), -np.eye(2)]]
+    rivals += list(np.random.default_rng(0).uniform(0, 1, (20, 2)))
+    least = reference.gross_output_criterion(logs, *best)
+    assert all(least < reference.gross_output_criterion(logs, *rival) for rival in rivals)
+
+
 def test_gross_output_reports_that_its_moments_fail_where_input_prices_differ():
     found = macro.Model(macro.simulate(TRUTH, 5000, 10, sectors=1)["plants"]).estimate(bootstrap=0)
     assert (found["j_p_value"] < 0.01).all()
     assert found.loc["labor_elasticity[311]", "estimate"] > 0.35
+
+
+def test_other_data_share_the_compiled_posterior(fit):
+    other = macro.Model(**macro.simulate(TRUTH, units=600, periods=10, seed=2, sectors=3))
+    assert other.target.entry is fit.model.target.entry
 
 
 def test_further_regressions_find_the_effects_in_a_replicated_panel():
@@ -163,7 +183,12 @@ def test_further_regressions_find_the_effects_in_a_replicated_panel():
 
 @pytest.mark.slow
 def test_the_paper_sized_economy():
-    fit = macro.Model(**macro.simulate()).fit(progress=False)
+    model = macro.Model(**macro.simulate())
+    assert model.target.size == 700
+    began = time.process_time()
+    fit = model.fit(progress=False)
+    spent, ess = time.process_time() - began, fit.summary(list(fit.draws))["ess_bulk"].min()
+    print(fit, f"Least bulk ESS {ess:.0f} in {spent:.0f} CPU seconds")
     assert fit.converged
     assert_covers(fit, macro.PUBLISHED)
     assert_least_squares_misses(fit, np.array(macro.PUBLISHED["labor_elasticity"]))
@@ -197,6 +222,7 @@ def test_71_sectors_from_plants_to_bands():
 @pytest.mark.filterwarnings("ignore::bayesdyn.ConvergenceWarning")
 def test_the_state_space_model_says_that_it_fails_on_the_chilean_plants(real_data):
     fit = chile(real_data, method="state_space").fit(draws=300, progress=False)
+    print(fit.summary()[["mean", "sd"]])
     assert any('method="proxy"' in problem for problem in fit.problems)
 
 

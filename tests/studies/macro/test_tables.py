@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -45,8 +47,12 @@ def test_summary_use_table(tmp_path, suffix):
     if suffix == ".xlsx":
         cells = pd.read_csv(path, names=range(9), dtype=str, skip_blank_lines=False)
         cells.to_excel(path := path.with_suffix(suffix), header=False, index=False)
-    with pytest.warns(UserWarning, match="1 negative purchases"):
+    with pytest.warns(UserWarning) as said:
         read = macro.read_bea(path)
+    assert [str(warning.message) for warning in said] == [
+        "Codes with only a row or only a column were left out: Used.",
+        "1 negative purchases were set to 0.",
+    ]
     assert list(read["sectors"]["name"]) == ["Farms", "Wood products", "Motor vehicles"]
     assert list(read["sectors"]["consumption_share"]) == [500, 40, 700]
     assert list(read["input_output"]["value"]) == [1200, 10, 20, 30, 200, 0, 0, 0, 900]
@@ -67,6 +73,14 @@ def test_detail_use_table_is_added_up(tmp_path):
     path.write_text(DETAIL.replace(",4,", ",four,"))
     with pytest.raises(bd.DataError, match="line 4, column '1111A0'"):
         macro.read_bea(path)
+
+
+def test_the_example_files_are_the_simulated_economy():
+    folder = Path(__file__).parents[3] / "data" / "macro" / "simulated"
+    read = macro.Model(**{path.stem: path for path in folder.iterdir()})
+    made = macro.Model(**macro.simulate(units=450, periods=8, sectors=3))
+    assert_allclose(read.estimate("least_squares"), made.estimate("least_squares"), atol=1e-3)
+    assert_allclose(read.network.omega, made.network.omega, atol=1e-4)
 
 
 def test_both_real_layouts_give_one_omega(real_data):
