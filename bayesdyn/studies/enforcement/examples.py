@@ -11,7 +11,7 @@ from bayesdyn.studies.enforcement.grid import DISCOUNT
 from bayesdyn.studies.enforcement.long_run import OUTCOMES, Industry
 from bayesdyn.studies.enforcement.model import Model
 from bayesdyn.studies.enforcement.policies import POLICIES, Policy
-from bayesdyn.studies.enforcement.published import PUBLISHED, PUBLISHED_CLASSES
+from bayesdyn.studies.enforcement.published import PUBLISHED_CLASSES
 from bayesdyn.studies.enforcement.regulator import CALIBRATED, Regulator
 from bayesdyn.studies.enforcement.simulate import checked_classes, simulate
 
@@ -33,11 +33,8 @@ def paper_cells(params: Mapping[str, Any], policies: Sequence[str]) -> pd.DataFr
 
 
 def demo(seed: int = 1) -> Model:
-    """40,000 plants in 28 cells: 60% at the one-class estimate, and 40% of the paper's class 2."""
-    params = {name: [cost, PUBLISHED_CLASSES[name][1]] for name, cost in PUBLISHED.items()}
-    params["class_weights"] = [0.6, 0.4]
-    panel = simulate(params, 40_000, seed=seed, regions=[1, 4], gravities=[1, 5])
-    return Model(panel, classes=2)
+    """40,000 plants at the published costs, in 42 of the paper's 350 cells."""
+    return Model(simulate(units=40_000, seed=seed, regions=[1, 4, 7], gravities=[1, 5]))
 
 
 def calibration(seed: int = 1) -> Model:

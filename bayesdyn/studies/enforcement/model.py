@@ -111,7 +111,7 @@ class Model(inference.Model):
         self._by_plant = replace(self._pooled, initial=initial, histories=by_plant)
         self._summed = self._pooled if initial == IGNORED else self._by_plant
         if self.classes > 1:  # A small class makes a funnel, in which longer steps diverge.
-            self.tuning = replace(self.tuning, target_accept=0.9)
+            self.tuning = replace(self.tuning, target_accept=0.95)
         elif settings.regulator != "joint":  # Whitened, the posterior is all but normal.
             self.tuning = Tuning(tune=60, draws=300)
         self.units = panel.plants

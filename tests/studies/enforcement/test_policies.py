@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +19,7 @@ from tests.studies.enforcement.cases import (
     one_plant,
 )
 
+ROOT = Path(__file__).parents[3]
 DAMAGES = np.array([895e3, 2800e3, 5894e3])
 STATUS = np.array([state[0] for state in reference.STATES])
 
@@ -79,6 +82,29 @@ def test_steady_state_over_the_papers_cells(params, policy, figures):
     printed = outcomes * [100, 100, 100, 100, 100, 1e-3, 1e-3, 1]
     # Two figures were rounded twice: 0.56499 to 0.57, and 0.424997 to 0.43.
     assert (abs(printed - figures) <= [0.00505] * 6 + [0.5, 0.0005]).all()
+
+
+@pytest.mark.parametrize(
+    ("estimator", "params", "total"), [("qml", PUBLISHED, 1), ("gmm", PUBLISHED_CLASSES, 0.976)]
+)
+def test_the_manuals_comparison_with_tables_5_and_6(estimator, params, total):
+    printed = pd.read_csv(ROOT / "data/enforcement/tables_5_and_6.csv", index_col=[1, 2])
+    theirs = printed.loc[estimator] / total
+    ours, manual = paper_cells(params, theirs.index), (ROOT / "docs/enforcement.md").read_text()
+    formats = [(100, 2)] * 5 + [(1e-3, 2), (1e-3, 0), (1, 3)]
+    for policy in theirs.index:
+        entries = [
+            " / ".join(f"{table.loc[policy, name] * scale:.{digits}f}" for table in (ours, theirs))
+            for name, (scale, digits) in zip(ours.columns[1:], formats, strict=True)
+        ]
+        assert f"| `{policy}` | {' | '.join(entries)} |" in manual
+
+
+def test_the_example_files_are_read():
+    folder = ROOT / "data/enforcement"
+    own = Model(folder / "simulated.csv", regulator=TABLE, damages=folder / "damages.csv")
+    default = Model(folder / "simulated.csv", regulator=TABLE)
+    assert own.outcomes(PUBLISHED) == default.outcomes(PUBLISHED)
 
 
 def test_breakdowns_add_up_and_simulation_agrees():
