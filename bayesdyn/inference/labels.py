@@ -38,7 +38,8 @@ def align(model: "Model", draws: Draws, mode: Draws) -> Draws:
         return draws
     features = _features(model, draws)
     center = _features(model, mode)[0]
-    spread = np.broadcast_to(features.std(axis=(0, 1)), center.shape) + 1e-300
+    floor = 1e-12 * np.abs(features).max(axis=(0, 1)) + 1e-100  # A stuck chain has no spread.
+    spread = np.broadcast_to(features.std(axis=(0, 1)), center.shape) + floor
     orders = np.empty((0, 0), dtype=int)
     for _ in range(20):
         cost = np.stack(
@@ -49,7 +50,7 @@ def align(model: "Model", draws: Draws, mode: Draws) -> Draws:
         if np.array_equal(previous, orders) or len(features) < 10:
             break
         matched = np.take_along_axis(features, orders[:, :, None], axis=1)
-        center, spread = matched.mean(axis=0), matched.std(axis=0) + 1e-300
+        center, spread = matched.mean(axis=0), matched.std(axis=0) + floor
     return permute(model, draws, orders)
 
 

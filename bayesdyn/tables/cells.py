@@ -18,7 +18,7 @@ BLANKS = frozenset(
     | {".", "..", *DASHES}
     | {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}  # Stata's missing codes
 )
-_WIDE_DIGITS = {0xFF10 + digit: str(digit) for digit in range(10)}  # From East Asian keyboards.
+_WIDE_DIGITS = {0xFEE0 + ord(c): c for c in "0123456789.,+-"}  # From East Asian keyboards.
 
 
 class BadCells(Exception):

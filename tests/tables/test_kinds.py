@@ -22,7 +22,7 @@ from tests.tables.examples import read_column
         ("0,125", 0.125),
         ("+1.5E-3", 0.0015),
         (".5", 0.5),
-        ("\uff11\uff12.5", 12.5),
+        ("\uff11\uff12\uff0e5", 12.5),
     ],
 )
 def test_numbers(text, value):
