@@ -15,12 +15,13 @@ _BATCH = 100  # Rows at a time, which bounds the memory.
 
 
 def finer(settings: Settings) -> Settings:
-    """Half the spacing in stocks and prices, and one more heat node."""
+    """Half the spacing in stocks and prices, one more heat node, and a tighter tolerance."""
     return replace(
         settings,
         stock_nodes=min(2 * settings.stock_nodes - 1, 1000),
         price_step=max(settings.price_step / 2, settings.price_max / (MOST_PRICE_NODES - 1)),
         heat_nodes=min(settings.heat_nodes + 1, 9),
+        tolerance=max(settings.tolerance / 10, 1e-12),
     )
 
 

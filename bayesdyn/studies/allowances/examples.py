@@ -10,9 +10,12 @@ from bayesdyn.studies.allowances.simulate import simulate
 
 
 def demo(seed: int = 1) -> Model:
-    """The model that `bayesdyn demo` fits: six firms, with beliefs by size."""
+    """The model that `bayesdyn demo` fits: six firms, with beliefs by size.
+
+    So few firms leave the posterior wide, and a coarse grid serves.
+    """
     tables = simulate({"large_effect_forecast_1995": -10.0}, units=6, seed=seed)
-    return Model(**tables, covariates=["large"])
+    return Model(**tables, covariates=["large"], stock_nodes=16, heat_nodes=1)
 
 
 def calibration(seed: int = 1) -> Model:

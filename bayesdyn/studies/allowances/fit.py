@@ -16,7 +16,7 @@ from bayesdyn.studies.allowances.policies import POLICIES, Policy
 from bayesdyn.studies.allowances.problem import Problem
 
 _PROFIT_MARGIN = 0.1
-_REVIEW_DRAWS = 30
+_REVIEW_DRAWS = (30, 200)  # The second only where the first leaves a doubt.
 _TOLERATED_SHIFT = 0.1
 
 
@@ -107,7 +107,10 @@ class Fit(inference.Fit):
         model = self.model
         remedy = "Raise stock_nodes and heat_nodes, and lower price_step."
         try:
-            table = self.grid_check(_REVIEW_DRAWS).fillna(0.0)
+            for draws in _REVIEW_DRAWS:
+                table = self.grid_check(draws).fillna(0.0)
+                if table["shift"].abs().max() <= _TOLERATED_SHIFT:
+                    break
             costs, beliefs = model.inputs(self.values(1)[0])
             residuals = abs(
                 np.r_[*(accuracy.euler_residuals(model.problem, costs, b) for b in beliefs)]

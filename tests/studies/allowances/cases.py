@@ -7,7 +7,7 @@ from bayesdyn.inference import checks
 from bayesdyn.studies import allowances
 
 PRICES = dict(zip(range(1995, 2004), (128.0, 80, 93, 147, 176, 122, 157, 127, 144), strict=True))
-FINE = {"stock_nodes": 201, "price_step": 5, "heat_nodes": 3}
+FINE = {"stock_nodes": 201, "price_step": 5, "heat_nodes": 3, "tolerance": 1e-7}
 COARSE = {"stock_nodes": 12, "price_step": 20, "heat_nodes": 1}
 TRADES = ["net_purchase", "next_vintage_purchase"]
 

@@ -5,7 +5,7 @@ import pytest
 
 import bayesdyn as bd
 from bayesdyn.studies import allowances
-from bayesdyn.studies.allowances import Model, simulate
+from bayesdyn.studies.allowances import Model, records, simulate
 from tests.studies.allowances import real
 from tests.studies.allowances.cases import COARSE, standard_scores
 
@@ -99,7 +99,7 @@ def test_the_predictive_check_covers_the_panel(fit):
 def test_a_poor_grid_is_reported(fit):
     assert any("Euler residuals" in note for note in fit.notes)
     frames = {name: table.frame for name, table in fit.model.tables.items()}
-    poor = Model(**frames, **COARSE | {"stock_nodes": 4})
+    poor = Model(**frames, **COARSE | {"stock_nodes": 4, "stock_range": 2e7})
     assert "Raise stock_nodes" in refit(poor, fit.posterior).review_grid()[0]
 
 
@@ -130,10 +130,14 @@ def test_two_classes_are_recovered_on_a_larger_panel(tmp_path):
         "belief2_intercept": [225.0, 190.0],
         "class_weights": [0.6, 0.4],
     }
-    tables = simulate(truth, units=60, **COARSE)
-    fit = Model(**tables, classes=2, **COARSE).fit(progress=False)
+    # Without the fuel switch, a firm has one fixed point to solve in place of three.
+    tables, rng = simulate(units=63), np.random.default_rng(1)
+    model = Model(tables["panel"], tables["prices"], tables["firms"], classes=2, **COARSE)
+    members = rng.choice(2, 63, p=truth["class_weights"])
+    drawn = records.replicate(model, model.complete(allowances.PUBLISHED | truth), members, rng)
+    fit = model.with_tables(drawn).fit(progress=False)
     summary = describe(fit, truth, tmp_path)
-    right = (fit.memberships().idxmax(axis=1).to_numpy() == tables["firms"].true_class).mean()
+    right = (fit.memberships().idxmax(axis=1).to_numpy() == members).mean()
     print(f"Firms classed rightly: {right:.3f}")
     assert fit.converged and summary.score.abs().max() < 3.5 and right > 0.9
 
@@ -141,7 +145,8 @@ def test_two_classes_are_recovered_on_a_larger_panel(tmp_path):
 @pytest.mark.slow
 def test_a_simulated_panel_on_the_real_auction_prices(real_data, tmp_path):
     prices = real.prices(real_data("allowances/auction_prices.csv"))
-    fit = Model(**simulate(units=16, prices=prices), rational="fitted").fit(progress=False)
+    tables = simulate(units=16, prices=prices, **COARSE)
+    fit = Model(**tables, rational="fitted", **COARSE).fit(progress=False)
     assert describe(fit, {}, tmp_path).score.abs().max() < 3.5 and fit.converged
     assert fit.belief_gap().realised["all", 1998] == 200.55
 

@@ -177,6 +177,7 @@ def test_the_papers_estimator_recovers_the_costs():
     assert (scores[["allowance_weight", "trade_cost", "capital_weight"]].abs() < 3.5).all()
 
 
+@pytest.mark.filterwarnings("ignore::bayesdyn.ConvergenceWarning")  # One path ends on a kink.
 def test_given_the_true_stocks_its_second_step_recovers_the_beliefs(monkeypatch):
     model = Model(**simulate(**COARSE), **COARSE)
     stocks = model.decisions(PUBLISHED).stock.to_numpy()[:, None]

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -124,7 +126,8 @@ def test_against_its_records_a_firm_that_never_trades_forgoes_much_more():
 
 
 def test_a_panel_that_ends_early_has_no_final_stock():
-    found = Model(**simulate(units=4, periods=3)).outcomes(PUBLISHED, "full_information")
+    with pytest.warns(UserWarning, match="no row for 1999"):
+        found = Model(**simulate(units=4, periods=3)).outcomes(PUBLISHED, "full_information")
     assert (
         found["emissions"] > 0 and np.isnan([found["final_stock"], found["dynamic_payoff"]]).all()
     )
@@ -145,3 +148,14 @@ def test_a_panel_that_ends_early_has_no_final_stock():
 def test_bad_policies_are_refused(model, fields, message):
     with pytest.raises(SpecificationError, match=message):
         model.outcomes(PUBLISHED, Policy(name="bad", **fields))
+
+
+def test_the_manuals_comparison_with_the_paper_is_current():
+    manual = (Path(__file__).parents[3] / "docs" / "allowances.md").read_text()
+    model = Model(**simulate(), rational="published")
+    baseline = model.outcomes(PUBLISHED)
+    for name in ("full_information", "price_collar", "emission_tax"):
+        found = model.outcomes(PUBLISHED, name)
+        tons, dollars = (found[key] - baseline[key] for key in ("emissions", "coal_cost"))
+        share = tons / baseline["emissions"]
+        assert f"| `{name}` | {tons / 1e3:+,.0f} ({share:+.2%}) | {dollars / 1e6:+,.1f} |" in manual

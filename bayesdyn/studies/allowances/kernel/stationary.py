@@ -55,10 +55,10 @@ def _accelerate(
     if count > 0 and nn < oo:
         aa, ab, bb = nn - 2.0 * no + oo, nn - no - nq + oq, nn - 2.0 * nq + qq
         determinant = aa * bb - ab * ab
-        if count > 1 and determinant > 1e-10 * aa * bb:
+        if count > 1 and min(aa, bb) > 1e-10 * nn and determinant > 1e-10 * aa * bb:
             a = ((nn - no) * bb - (nn - nq) * ab) / determinant
             b = ((nn - nq) * aa - (nn - no) * ab) / determinant
-        else:
+        elif aa > 1e-10 * nn:
             a = (nn - no) / aa
     for h in range(point.shape[0]):
         for i in range(point.shape[1]):
