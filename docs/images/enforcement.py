@@ -31,7 +31,8 @@ for axes, (outcome, panel) in zip(figure.subplots(1, 2, sharey=True), PANELS.ite
         axes.barh(row, upper - lower, 0.5, lower, color=colour, alpha=0.3)
         axes.plot(mean, row, "o", color=colour, markersize=4)
         end, side = (lower / 1.1, "right") if upper > 400 * least else (upper * 1.1, "left")
-        axes.text(end, row, label.format(mean), ha=side, va="center", size=9, color=colour)
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+        axes.text(end, row, label.format(mean), ha=side, va="center", size=9, c=colour, bbox=box)
     axes.axvline(bands.loc["baseline", "mean"], color=GREY, linewidth=0.7, linestyle=":", zorder=0)
     axes.set(xscale="log", xlim=(least, 1000 * least), ylim=(len(POLICIES) - 0.5, -0.5))
     ticks = [least * 10**n for n in range(4)]

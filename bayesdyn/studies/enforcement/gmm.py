@@ -45,8 +45,9 @@ def data_moments(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     state = grid.index(level, panel.lag[rows], panel.violation[rows], panel.status[rows])
     sums = np.zeros((cells, 3, COMPLIANT))
     for n, amount in enumerate((1.0, invested, invested * later * long[rows])):
-        np.add.at(sums, (cell[rows], n, state), amount * (1 - weight))
-        np.add.at(sums, (cell[rows], n, state + 8), amount * weight)
+        for states, share in ((state, 1 - weight), (state + 8, weight)):
+            flat = np.bincount(cell[rows] * COMPLIANT + states, amount * share, sums[:, n].size)
+            sums[:, n] += flat.reshape(cells, COMPLIANT)
     sizes = np.column_stack(counts)
     return sums / np.maximum(sizes, 1)[:, :, None], sizes
 
