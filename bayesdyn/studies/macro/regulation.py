@@ -85,7 +85,7 @@ class Regulation(Block):
 
     def declare(self) -> dict[str, Parameter]:
         normal, spread = Prior("Normal", mu=0, sigma=1), Prior("HalfNormal", sigma=1)
-        parameters = {}
+        parameters: dict[str, Parameter] = {}
         for column, r in self.regressions.items():
             slope, effects, noise, shock = _names(column)
             parameters |= {

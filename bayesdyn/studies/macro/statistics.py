@@ -12,7 +12,7 @@ def plant_statistics(
 ) -> dict[str, float]:
     """Spreads and correlations of logs, net of the means that the model takes as given.
 
-    Those are sector-year means for production, and plants' mean growth for regulation.
+    Those are sector-year means for production, and plant and year effects for regulation.
     """
     cell = plants.groupby([name for name in ("sector", "year") if name in plants]).ngroup()
     follows = plants["plant"].eq(plants["plant"].shift()) & plants["year"].diff().eq(1)
@@ -33,5 +33,6 @@ def plant_statistics(
         change = pd.Series(ratio, plants.index).diff()[follows]
         change -= change.groupby(plants["plant"][follows]).transform("mean")
         found["sd of growth in revenue per release"] = change.std()
+        change -= change.groupby(plants["year"][follows]).transform("mean")
         found["sd of its sector-year means"] = change.groupby(cell[follows]).mean().std()
     return found

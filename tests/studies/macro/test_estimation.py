@@ -77,6 +77,7 @@ def test_replicated_panels_look_like_the_data(fit):
     checks = fit.predictive(draws=30, progress=False)
     assert len(checks) == 12
     assert_allclose(checks["mean"], checks["observed"], atol=0.02)
+    assert 0 < checks.loc["sd of its sector-year means", "p_value"] < 1
 
 
 def test_bands_cover_the_true_fall_in_releases(fit):

@@ -166,6 +166,8 @@ def test_published_estimates_give_every_experiment_a_band(published):
     assert (releases.sel(policy="partial_equilibrium") < releases.sel(policy="baseline")).all()
     assert_allclose(effects.paths["releases"].sel(year=2021), releases)
     assert effects.paths["sector_releases"].shape == (7, 100, 23, 15)
+    table = effects.summary(by="paths").query("policy == 'baseline' and year == 2021")
+    assert len(table) == 5 + 3 * 15
     capped = effects.by["sector"]["capped"].sel(policy="baseline").mean("draw")
     assert capped.sel(sector="311") == 0
     assert capped.sel(sector="333") > 0.95
