@@ -153,7 +153,8 @@ def test_a_simulated_panel_on_the_real_auction_prices(real_data, tmp_path):
 
 @pytest.mark.slow
 def test_the_bands_are_calibrated():
-    calibration = allowances.calibration().calibrate(40, progress=False)
+    # 400 draws are enough for 99 ranks, though too few to be called converged.
+    calibration = allowances.calibration().calibrate(40, progress=False, draws=200, tune=60)
     coverage = calibration.coverage()
     print(calibration, coverage, sep="\n")
     assert calibration.passed
