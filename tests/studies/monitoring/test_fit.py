@@ -91,16 +91,21 @@ def test_under_reporting_is_found_where_it_was_put_in(model):
     assert (table.probability > 0.99).all() and (table.loc["imm"].paired_p_value < 0.01).all()
 
 
-@pytest.mark.parametrize("panels", [3, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("panels", [3, pytest.param(40, marks=pytest.mark.slow)])
 def test_without_under_reporting_alarms_come_at_the_nominal_rate(panels):
-    models = (monitoring.Model(monitoring.simulate(seed=seed + 1, gap=0)) for seed in range(panels))
-    tables = [model.under_reporting(progress=False, cores=1) for model in models]
+    frames = [monitoring.simulate(seed=seed + 1, gap=0) for seed in range(panels)]
+    tables = [monitoring.Model(x).under_reporting(progress=False, cores=1) for x in frames]
     overall = pd.DataFrame([table.loc[("all", "all")] for table in tables])
     alarms = (overall.probability > 0.95).sum()
     print(alarms, (pd.concat(tables).probability > 0.95).mean(), overall.round(3).to_string())
     assert all(table.attrs["converged"] for table in tables)
     assert alarms <= stats.binom.ppf(0.99, panels, 0.05)
-    assert abs(overall.excess.mean()) < 3.5 * 0.5 / np.sqrt(overall.samples.sum())
+    # The estimates follow the gaps that chance drew. On normal gaps, a Student t location differs
+    # from their mean by about a third of that mean's standard error.
+    drawn = [np.nanmean(np.log(x.filter(like="sampled").div(x.bod5, axis=0))) for x in frames]
+    bias = (np.log1p(overall.excess) - drawn).mean()
+    print(f"mean gap drawn {np.mean(drawn):.4f}, bias {bias:.4f}")
+    assert abs(bias) < 3.5 * 0.5 / 3 / np.sqrt(overall.samples.sum())
 
 
 def test_under_reporting_needs_samples(panel):
