@@ -133,6 +133,7 @@ def test_the_default_posterior_agrees_with_the_published_figures(real_data, tmp_
     pd.testing.assert_frame_equal(bd.load(tmp_path / "fit.nc").summary(), fit.summary())
 
 
+@pytest.mark.slow
 def test_the_proxy_method_recovers_what_least_squares_misses():
     plants = macro.simulate(TRUTH, 500, 10, sectors=1, value_added=True)["plants"]
     fit = macro.Model(plants, value_added=True).fit(progress=False, cores=1)
