@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from scipy import linalg, optimize, sparse, special
 
+from bayesdyn.kernels.unrolled import LANES
 from bayesdyn.studies import enforcement
 from bayesdyn.studies.enforcement import gmm, grid
 from bayesdyn.studies.enforcement.examples import TWO_CLASSES
 from bayesdyn.studies.enforcement.grid import COMPLIANT, DISCOUNT, RETURN, STATES
 from bayesdyn.studies.enforcement.kernel import bellman, likelihood
-from bayesdyn.studies.enforcement.kernel.lanes import LANES
 from benchmarks.contract import HotKernel, Study
 from benchmarks.measure import compare, seconds
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesdyn.kernels.jit import kernel
-from bayesdyn.studies.water.lanes import LANES, fill, store
+from bayesdyn.kernels.lanes import LANES, fill, store
 from benchmarks.measure import seconds
 
 _ARITHMETIC = re.compile(r"\tv?(?:fn?m(?:add|sub)\d+|add|sub|mul|div)([ps])d\t")

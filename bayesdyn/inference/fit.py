@@ -45,12 +45,13 @@ class Fit:
         record: dict[str, Any],
     ) -> None:
         self._model, self._groups, self._tables, self._record = model, groups, tables, record
+        self._progress = True  # Of work that a property starts.
         self.converged: bool = record["converged"]
         self.problems: list[str] = record["problems"]
         self.notes: list[str] = record["notes"]
 
     @classmethod
-    def from_sample(cls, model: "Model", sample: Sample, seed: int) -> Self:
+    def from_sample(cls, model: "Model", sample: Sample, seed: int, progress: bool) -> Self:
         groups = {"posterior": as_dataset(model, sample.draws, sample.chains)}
         groups["sample_stats"] = xr.Dataset(
             {name: (("chain", "draw"), x) for name, x in sample.statistics.items()},
@@ -70,6 +71,7 @@ class Fit:
             "latent": [name for name, parameter in model.parameters.items() if parameter.latent],
         }
         fit = cls(model, groups, {name: t.frame for name, t in model.tables.items()}, record)
+        fit._progress = progress
         fit.problems.extend(model.review(fit))
         fit._warn(stacklevel=4)
         return fit
@@ -114,7 +116,7 @@ class Fit:
     def idata(self) -> xr.DataTree:
         """The draws for ArviZ, with the pointwise log likelihood unless that is very large."""
         if "log_likelihood" not in self._groups and self._model and pointwise.fits(self):
-            self._groups["log_likelihood"] = pointwise.log_likelihood(self)
+            self._groups["log_likelihood"] = pointwise.log_likelihood(self, progress=self._progress)
         return xr.DataTree.from_dict(self._groups)
 
     @property
@@ -164,7 +166,7 @@ class Fit:
         self._warn()
         return pointwise.loo(self, progress)
 
-    def memberships(self) -> pd.DataFrame:
+    def memberships(self, progress: bool = True) -> pd.DataFrame:
         """Each unit's posterior probability of each latent class."""
         model = self.model
         units = model.require_units("memberships")
@@ -172,7 +174,7 @@ class Fit:
         if model.classes > 1:
             values = self.values(_MEMBERSHIP_DRAWS, adjusted=False)
             groups = [values[start::20] for start in range(min(20, len(values)))]
-            shares = sum(Runner(True).map("Classing units", _add_memberships, model, groups))
+            shares = sum(Runner(progress).map("Classing units", _add_memberships, model, groups))
             shares /= len(values)
         return self._noted(pd.DataFrame(shares, units, pd.RangeIndex(model.classes, name=CLASS)))
 

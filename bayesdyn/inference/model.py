@@ -245,9 +245,8 @@ class Model(Hooks):
         kept = self.checkpoint(checkpoint, ["fit", repr(tuning), chains, seed])
         runner = Runner(progress, cores, client, kept)
         with threadpool_limits(1):
-            return self.Fit.from_sample(
-                self, sampling.sample(self, tuning, chains, seed, runner), seed
-            )
+            sample = sampling.sample(self, tuning, chains, seed, runner)
+            return self.Fit.from_sample(self, sample, seed, progress)
 
     def calibrate(
         self,

@@ -11,11 +11,14 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 
+from bayesdyn.kernels.sealed import Sealed
+
 # Sums may be reordered and fused, which lets loops vectorise. NaN and infinity keep their meaning,
 # but test for them by `abs(x) < np.inf`: Numba's isfinite is x - x, which these flags fold away.
 FAST = frozenset({"contract", "reassoc", "nsz", "arcp"})
 # For code whose rounding is part of its method.
 EXACT = frozenset({"contract"})
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _reachable_files(namespace: dict[str, Any], found: set[str]) -> set[str]:
@@ -47,10 +50,10 @@ def kernel(function: Callable[..., Any] | None = None, *, fastmath: frozenset[st
     if function is None:
         return partial(kernel, fastmath=fastmath)
     compiled = numba.njit(
-        function, nogil=True, error_model="numpy", fastmath=set(fastmath), no_cfunc_wrapper=True
+        function, nogil=True, fastmath=set(fastmath), pipeline_class=Sealed, **_OPTIONS
     )
     if isinstance(compiled, Dispatcher) and "__file__" in function.__globals__:
-        compiled._cache = _SourceCache(function)
+        vars(compiled)["_cache"] = _SourceCache(function)
     return compiled
 
 
@@ -59,10 +62,17 @@ def inline(function: Callable[..., Any] | None = None, *, fastmath: frozenset[st
     if function is None:
         return partial(inline, fastmath=fastmath)
     return numba.njit(
-        function,
-        forceinline=True,
-        error_model="numpy",
-        fastmath=set(fastmath),
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
+        function, forceinline=True, fastmath=set(fastmath), no_cpython_wrapper=True, **_OPTIONS
     )
+
+
+def routine(function: Callable[..., Any]) -> Any:
+    """Compile a larger function that only kernels call. It is cached with its callers."""
+    return numba.njit(function, fastmath=set(FAST), no_cpython_wrapper=True, **_OPTIONS)
+
+
+def borrowing(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing, and so is spared the atomic counting of references."""
+    compiled = kernel(function)
+    compiled.targetoptions["_nrt"] = False
+    return compiled

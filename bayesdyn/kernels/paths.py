@@ -38,7 +38,7 @@ def simulate(
         left, row = uniforms[i, 1], action * size + s
         for at in range(row_starts[row], row_starts[row + 1]):
             if t[at] > 0.0:
-                left, s, result[2, i] = left - t[at], np.int64(targets[at]), entries[at]
+                left, s, result[2, i] = left - t[at], int(np.int64(targets[at])), entries[at]
                 if left < 0.0:
                     break
     return result

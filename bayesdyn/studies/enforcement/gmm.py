@@ -12,10 +12,10 @@ from scipy.linalg.blas import dsyrk
 from scipy.stats import qmc
 
 from bayesdyn.errors import SolverError
+from bayesdyn.kernels.unrolled import LANES
 from bayesdyn.studies.enforcement import grid, solver
 from bayesdyn.studies.enforcement.grid import COMPLIANT, COSTS
 from bayesdyn.studies.enforcement.kernel import steady
-from bayesdyn.studies.enforcement.kernel.lanes import LANES
 from bayesdyn.studies.enforcement.kernel.steady import HORIZON
 from bayesdyn.studies.enforcement.panel import Panel
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from bayesdyn.kernels.unrolled import LANES
 from bayesdyn.studies.enforcement import grid
 from bayesdyn.studies.enforcement.grid import COMPLIANT, STATES
-from bayesdyn.studies.enforcement.kernel.lanes import LANES
 from bayesdyn.studies.enforcement.kernel.likelihood import Histories
 from bayesdyn.studies.enforcement.panel import Panel
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdyn.errors import DataError
+from bayesdyn.kernels.unrolled import LANES
 from bayesdyn.studies.enforcement.grid import STATUSES
 from bayesdyn.studies.enforcement.kernel.actions import EQUATIONS, SIGMA, TERMS, tabulate
-from bayesdyn.studies.enforcement.kernel.lanes import LANES
 from bayesdyn.studies.enforcement.schema import CELL, COEFFICIENTS
 from bayesdyn.tables import Source, read_table
 

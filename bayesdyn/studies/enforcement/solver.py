@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bayesdyn.errors import SolverError
+from bayesdyn.kernels.unrolled import LANES
 from bayesdyn.studies.enforcement.grid import COSTS, STATES
 from bayesdyn.studies.enforcement.kernel import likelihood, steady
-from bayesdyn.studies.enforcement.kernel.lanes import LANES
 from bayesdyn.studies.enforcement.kernel.likelihood import Histories
 
 

@@ -7,8 +7,9 @@ releases. Quantities are logs of their ratio to the first year, in which all pri
 
 import numpy as np
 
+from bayesdyn.kernels.dense import invert
 from bayesdyn.kernels.jit import inline, kernel
-from bayesdyn.studies.macro.transition_kernel import Array, capital_market, invert
+from bayesdyn.studies.macro.transition_kernel import Array, capital_market
 
 
 @kernel

@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 
 from bayesdyn.errors import DataError
 from bayesdyn.inference import Parameter, Values
+from bayesdyn.inference.transforms import SoftFloor
 from bayesdyn.ops.kernel import data
 from bayesdyn.studies.macro.blocks import (
     ELASTICITY_PRIORS,
@@ -22,7 +23,6 @@ from bayesdyn.studies.macro.classical import LevinsohnPetrin, least_squares
 from bayesdyn.studies.macro.network import known_positions
 from bayesdyn.studies.macro.panel import Array, Panel
 from bayesdyn.studies.macro.settings import Settings
-from bayesdyn.studies.macro.transform import SoftFloor
 from bayesdyn.tables import Table
 
 MIN_PLANTS = 3

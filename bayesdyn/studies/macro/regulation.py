@@ -8,13 +8,13 @@ import pytensor.tensor as pt
 
 from bayesdyn.errors import DataError
 from bayesdyn.inference import Parameter, Prior, Values
+from bayesdyn.inference.transforms import SoftFloor
 from bayesdyn.ops.kernel import data
 from bayesdyn.studies.macro.absorb import absorb
 from bayesdyn.studies.macro.blocks import Block, Estimates, from_logs, to_logs
 from bayesdyn.studies.macro.network import known_positions
 from bayesdyn.studies.macro.panel import Array, Index
 from bayesdyn.studies.macro.settings import Settings
-from bayesdyn.studies.macro.transform import SoftFloor
 from bayesdyn.tables import Table
 
 INTENSITY = "revenue"  # the main regression, of revenue over releases

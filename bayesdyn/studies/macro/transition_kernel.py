@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesdyn.kernels import simd
+from bayesdyn.kernels.dense import invert
 from bayesdyn.kernels.jit import inline, kernel
 
 Array = NDArray[np.float64]
@@ -17,26 +18,6 @@ Array = NDArray[np.float64]
 TOLERANCE = 1e-11  # on an Euler equation, in units of utility per unit of capital
 MAX_STEPS = 100
 MAX_HALVINGS = 40
-
-
-@kernel
-def invert(matrix: Array) -> None:
-    """Invert in place by Gauss-Jordan. There is no pivoting: the diagonal must dominate."""
-    size = len(matrix)
-    row = np.empty(size)
-    for p in range(size):
-        scale = 1.0 / matrix[p, p]
-        matrix[p, p] = 1.0
-        for s in range(size):
-            row[s] = matrix[p, s] * scale
-        row[p] += 1.0
-        for j in range(size):
-            factor = matrix[j, p]
-            for s in range(size):
-                matrix[j, s] -= factor * row[s]
-        row[p] = scale
-        for s in range(size):
-            matrix[p, s] = row[s]
 
 
 @kernel

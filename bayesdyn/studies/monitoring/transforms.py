@@ -5,60 +5,13 @@ effects both tie the sd down. Here an effect is measured from a rough normal app
 posterior given the sd, which leaves the two nearly independent.
 """
 
-from typing import Any
-
 import numpy as np
-import pytensor.tensor as pt
-from pymc.distributions.transforms import Transform
 from scipy.special import expit, logit
 
 from bayesdyn.inference import Parameter, Prior
+from bayesdyn.inference.transforms import Pooled, Softplus
 from bayesdyn.studies.monitoring import classical
 from bayesdyn.studies.monitoring.equations import Equation
-
-
-class Pooled(Transform):
-    """For effects a ~ N(0, sd^2) whose log likelihood is about score a - information a^2 / 2."""
-
-    name = "pooled"
-
-    def __init__(self, score: np.ndarray, information: np.ndarray) -> None:
-        # PyMC allows a transform no shared variable. `Target` takes constants of this name as data.
-        self.score = pt.constant(score, name="data", dtype="float64")
-        self.information = pt.constant(information, name="data", dtype="float64")
-
-    def _variance(self, inputs: tuple[Any, ...]) -> Any:
-        prior = inputs[-1] ** 2
-        return prior / (1 + prior * self.information)
-
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        variance = self._variance(inputs)
-        return (value - variance * self.score) / pt.sqrt(variance)
-
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        variance = self._variance(inputs)
-        return variance * self.score + pt.sqrt(variance) * value
-
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.log(self._variance(inputs)) / 2
-
-
-class Softplus(Transform):
-    """Linear above `knee`. The logarithm would give an sd that may be zero a long, flat tail."""
-
-    name = "softplus"
-
-    def __init__(self, knee: float) -> None:
-        self.knee = knee
-
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        return value / self.knee + pt.log(-pt.expm1(-value / self.knee))
-
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        return self.knee * pt.softplus(value)
-
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return np.log(self.knee) - pt.softplus(-value)
 
 
 def spread(scale: float, knee: float) -> Parameter:

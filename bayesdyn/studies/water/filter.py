@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesdyn.kernels.jit import inline
+from bayesdyn.kernels.jit import borrowing, inline
+from bayesdyn.kernels.lanes import LANES, add, fill, load, lookup, store
 from bayesdyn.studies.water.bellman import EFFECTS, INITIAL_SD, PERSISTENCE, REACTIVE
-from bayesdyn.studies.water.lanes import LANES, add, apply, borrowing, fill, load, lookup, store
+from bayesdyn.studies.water.products import apply
 from bayesdyn.studies.water.stages import (
     ODDS,
     PROACTIVE,

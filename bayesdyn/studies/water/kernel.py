@@ -6,7 +6,8 @@ then follows its way forward at once, in cache, and memory does not grow with th
 
 import numpy as np
 
-from bayesdyn.kernels.jit import kernel
+from bayesdyn.kernels.jit import borrowing, kernel
+from bayesdyn.kernels.lanes import LANES, fill, load, rows, store
 from bayesdyn.studies.water import filter as steps
 from bayesdyn.studies.water.bellman import (
     COST_WEIGHT,
@@ -21,18 +22,8 @@ from bayesdyn.studies.water.bellman import (
     solve,
 )
 from bayesdyn.studies.water.filter import CHANCE, CODE, COST, DECIDED, YEAR_ROWS
-from bayesdyn.studies.water.lanes import (
-    LANES,
-    apply,
-    band_spans,
-    borrowing,
-    fill,
-    load,
-    rows,
-    store,
-    tiled,
-)
 from bayesdyn.studies.water.lattice import transitions
+from bayesdyn.studies.water.products import apply, band_spans, tiled
 from bayesdyn.studies.water.stages import (
     ENDED,
     MISSING_QUARTERS,

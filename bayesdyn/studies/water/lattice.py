@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from bayesdyn.kernels.jit import inline, kernel
+from bayesdyn.kernels.lanes import LANES, add, fill, load, rows, store
 from bayesdyn.kernels.simd import exp
-from bayesdyn.studies.water.lanes import LANES, add, fill, load, rows, store
 
 REACH = 8.5  # The shock is cut at this many standard deviations, where its density is 1e-16.
 

@@ -11,8 +11,8 @@ import numpy as np
 from bayesdyn.kernels.jit import kernel
 from bayesdyn.kernels.simd import expit
 from bayesdyn.studies.water.bellman import REACTIVE, THRESHOLDS
-from bayesdyn.studies.water.lanes import band_spans, tiled
 from bayesdyn.studies.water.lattice import BY_EFFECT, SLOPE, bells
+from bayesdyn.studies.water.products import band_spans, tiled
 
 # Codes in a history. ENDED fills the years after a system's last: nothing is seen or decided.
 MISSING_QUARTERS = 5

@@ -4,10 +4,10 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import bayesdyn as bd
+from bayesdyn.kernels.unrolled import LANES
 from bayesdyn.studies import enforcement
 from bayesdyn.studies.enforcement import PUBLISHED_CLASSES, Model, gmm, grid, schema
 from bayesdyn.studies.enforcement.first_stage import FirstStage
-from bayesdyn.studies.enforcement.kernel.lanes import LANES
 from bayesdyn.studies.enforcement.panel import read_panel
 from bayesdyn.studies.enforcement.regulator import Regulator
 from bayesdyn.tables import read_table

@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from bayesdyn.errors import SolverError
+from bayesdyn.kernels.unrolled import LANES
 from bayesdyn.studies import enforcement
 from bayesdyn.studies.enforcement import grid, histories, published, schema, solver
 from bayesdyn.studies.enforcement.examples import TWO_CLASSES
 from bayesdyn.studies.enforcement.grid import COMPLIANT, DISCOUNT
 from bayesdyn.studies.enforcement.kernel import actions, likelihood, steady
-from bayesdyn.studies.enforcement.kernel.lanes import LANES
 from bayesdyn.studies.enforcement.panel import read_panel
 from bayesdyn.studies.enforcement.regulator import Regulator
 from bayesdyn.tables import read_table

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesdyn as bd
+from bayesdyn.inference.transforms import SoftFloor
 from bayesdyn.studies import macro
 from bayesdyn.studies.macro.published import ELASTICITIES
-from bayesdyn.studies.macro.transform import SoftFloor
 from tests.reference import macro as reference
 
 TRUTH = dict(zip(ELASTICITIES, [0.2, 0.25, 0.45, 0.02], strict=True))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesdyn.kernels import simd
+from bayesdyn.kernels.dense import invert
 from bayesdyn.kernels.jit import kernel
 from bayesdyn.studies.allowances.kernel.controls import (
     circumstances,
@@ -20,28 +21,14 @@ from bayesdyn.studies.allowances.kernel.layout import PHASE_TWO, Firm
 @kernel
 def invert_discounting(heat: np.ndarray, nodes: int, prices: np.ndarray, out: np.ndarray) -> None:
     """Fill `out` with the inverse of I - T, where T discounts a year over heat and prices."""
-    count, size = prices.shape[0], out.shape[0]
+    count = prices.shape[0]
     for h in range(nodes):
         for p in range(count):
             for g in range(nodes):
                 for q in range(count):
                     out[h * count + p, g * count + q] = -heat[h, g] * prices[q, p]
             out[h * count + p, h * count + p] += 1.0
-    # Gauss-Jordan in place. The diagonal dominates, so no pivot need be sought.
-    pivot = np.empty(size)
-    for k in range(size):
-        scale = 1.0 / out[k, k]
-        out[k, k] = 1.0
-        for j in range(size):
-            pivot[j] = out[k, j] * scale
-        pivot[k] += 1.0
-        for i in range(size):
-            factor = out[i, k]
-            for j in range(size):
-                out[i, j] -= factor * pivot[j]
-        pivot[k] = scale
-        for j in range(size):
-            out[k, j] = pivot[j]
+    invert(out)
 
 
 @kernel

@@ -11,17 +11,9 @@ from statistics import NormalDist
 import numpy as np
 
 from bayesdyn.kernels import simd
-from bayesdyn.kernels.jit import inline, kernel
+from bayesdyn.kernels.jit import inline, kernel, routine
+from bayesdyn.kernels.unrolled import LANES, Pointer, allocate, at, clear, release
 from bayesdyn.studies.enforcement.grid import FINE, INSPECTION, LEVELS, RETURN, STEP, VIOLATION
-from bayesdyn.studies.enforcement.kernel.lanes import (
-    LANES,
-    Pointer,
-    allocate,
-    at,
-    clear,
-    release,
-    routine,
-)
 
 EQUATIONS = ("inspection", "violation", "fine", "to_violator", "to_hpv")
 TERMS = (

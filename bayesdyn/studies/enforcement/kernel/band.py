@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesdyn.kernels.jit import inline
+from bayesdyn.kernels.jit import inline, routine
+from bayesdyn.kernels.unrolled import Pointer, at, copy, unrolled
 from bayesdyn.studies.enforcement import grid
 from bayesdyn.studies.enforcement.grid import COMPLIANT, LEVELS, RETURN, STATES
 from bayesdyn.studies.enforcement.kernel import blocks
 from bayesdyn.studies.enforcement.kernel.blocks import DENSE, LEVEL
-from bayesdyn.studies.enforcement.kernel.lanes import Pointer, at, copy, routine, unrolled
 
 _TURN = 10
 # A level's factors. FAR is two levels up until the turn, and two levels down after it.

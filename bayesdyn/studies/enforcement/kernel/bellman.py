@@ -6,6 +6,8 @@ All of it lives in a block of scratch called a *plant*, laid out by the constant
 from typing import Any
 
 from bayesdyn.kernels import simd
+from bayesdyn.kernels.jit import routine
+from bayesdyn.kernels.unrolled import LANES, Pointer, at, clear, copy, unrolled
 from bayesdyn.studies.enforcement.grid import (
     COMPLIANT,
     FINE,
@@ -18,15 +20,6 @@ from bayesdyn.studies.enforcement.grid import (
 from bayesdyn.studies.enforcement.kernel import band, blocks, chain
 from bayesdyn.studies.enforcement.kernel.blocks import DENSE, LEVEL
 from bayesdyn.studies.enforcement.kernel.chain import MOVES
-from bayesdyn.studies.enforcement.kernel.lanes import (
-    LANES,
-    Pointer,
-    at,
-    clear,
-    copy,
-    routine,
-    unrolled,
-)
 
 TOLERANCE = 1e-12
 ADJOINT_TOLERANCE = 1e-9

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesdyn.studies.enforcement.kernel.lanes import ZERO, Pointer, loop, unrolled
+from bayesdyn.kernels.unrolled import ZERO, Pointer, loop, unrolled
 
 LEVEL = np.arange(8)
 DENSE = np.arange(64).reshape(8, 8)

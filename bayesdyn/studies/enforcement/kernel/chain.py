@@ -8,18 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from bayesdyn.kernels.jit import routine
+from bayesdyn.kernels.unrolled import LANES, Pointer, at, clear, unrolled
 from bayesdyn.studies.enforcement import grid
 from bayesdyn.studies.enforcement.grid import COMPLIANT, LEVELS, NEXT_LEVEL, NEXT_WEIGHT, RETURN
 from bayesdyn.studies.enforcement.kernel import blocks
 from bayesdyn.studies.enforcement.kernel.blocks import DENSE, LEVEL
-from bayesdyn.studies.enforcement.kernel.lanes import (
-    LANES,
-    Pointer,
-    at,
-    clear,
-    routine,
-    unrolled,
-)
 
 # The interim states of a level that have v = 0, and the states that follow them by investment.
 _INTERIM = np.array([grid.index(0, a, 0, s + 1) for a, s in np.ndindex(2, 2)])

@@ -9,19 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdyn.kernels import simd
-from bayesdyn.kernels.jit import kernel
+from bayesdyn.kernels.jit import kernel, routine
+from bayesdyn.kernels.unrolled import LANES, Pointer, allocate, at, clear, release
 from bayesdyn.studies.enforcement.grid import COMPLIANT, LEVELS, STATES
 from bayesdyn.studies.enforcement.kernel import bellman
 from bayesdyn.studies.enforcement.kernel.bellman import INVEST_BAR, STEADY, STEADY_BAR, WAIT
-from bayesdyn.studies.enforcement.kernel.lanes import (
-    LANES,
-    Pointer,
-    allocate,
-    at,
-    clear,
-    release,
-    routine,
-)
 
 FLOOR = 1e-300
 NEXT = 8 * LANES  # From a position to the same state one level up.

@@ -2,19 +2,11 @@
 
 import numpy as np
 
-from bayesdyn.kernels.jit import kernel
+from bayesdyn.kernels.jit import kernel, routine
+from bayesdyn.kernels.unrolled import LANES, Pointer, allocate, at, clear, release
 from bayesdyn.studies.enforcement.grid import COMPLIANT, FINE, LEVELS, STATES, STATUS
 from bayesdyn.studies.enforcement.kernel import bellman, chain
 from bayesdyn.studies.enforcement.kernel.bellman import INVEST, STEADY, WAIT
-from bayesdyn.studies.enforcement.kernel.lanes import (
-    LANES,
-    Pointer,
-    allocate,
-    at,
-    clear,
-    release,
-    routine,
-)
 
 HORIZON = 6  # Quarters over which the third set of moments counts further investments.
 _TABLE = (LEVELS + 1) * 64

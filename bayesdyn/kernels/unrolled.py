@@ -1,6 +1,6 @@
 """Straight-line vector code, written as NumPy.
 
-A *vector* is four doubles, one for each cell of a tile. A function marked `@unrolled` runs once,
+A *vector* is four doubles, one for each of four problems. A function marked `@unrolled` runs once,
 at compile time, on symbols, and each operation on them becomes one vector instruction in the
 kernel that calls it. Small matrix products then stay in registers, and structural zeros cost
 nothing. LLVM splits the vectors on a machine with narrower registers.
@@ -11,14 +11,14 @@ import operator
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from bayesdyn.kernels.jit import FAST, inline
+from bayesdyn.kernels.jit import inline
+from bayesdyn.kernels.lanes import aligned, broadcast
 
 LANES = 4
 ZERO = -1  # In an index array, a structural zero.
@@ -109,9 +109,7 @@ def loop(count: int, *steps: tuple[Any, int]) -> Iterator[list[Any]]:
 def _argument(builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.CPointer):
         return _Memory(builder, value)
-    first = builder.insert_element(ir.Constant(_VECTOR, None), value, _INT(0))
-    everywhere = ir.Constant(ir.VectorType(_INT, LANES), None)
-    return _Symbol(builder, builder.shuffle_vector(first, first, everywhere))
+    return _Symbol(builder, broadcast(builder, value, LANES))
 
 
 def unrolled(function: Callable[..., None]) -> Any:
@@ -130,17 +128,6 @@ def unrolled(function: Callable[..., None]) -> Any:
     declare.__dict__["__signature__"] = inspect.Signature(parameters)
     declare.__name__ = function.__name__
     return intrinsic(declare)
-
-
-def routine(function: Callable[..., Any]) -> Any:
-    """Compile a function of pointers. Python cannot call it, and it is cached with its callers."""
-    return numba.njit(
-        function,
-        error_model="numpy",
-        fastmath=set(FAST),
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-    )
 
 
 @intrinsic
@@ -167,8 +154,7 @@ def release(typingctx: Any, array: Any) -> Any:
 @inline
 def allocate(vectors: int) -> np.ndarray:
     """Uninitialised scratch that starts on a cache line."""
-    memory = np.empty(vectors * LANES + 8)
-    return memory[(-np.int64(memory.ctypes.data) & 63) // 8 :]
+    return aligned(vectors * LANES)
 
 
 @inline
