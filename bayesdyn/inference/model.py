@@ -17,6 +17,7 @@ from bayesdyn import limits
 from bayesdyn.errors import SpecificationError, check_names
 from bayesdyn.inference import calibration, classical, effects, posterior, sampling
 from bayesdyn.inference.checkpoint import Checkpoint
+from bayesdyn.inference.contrasts import ContrastSpace
 from bayesdyn.inference.evaluator import Evaluator
 from bayesdyn.inference.graphs import built_once
 from bayesdyn.inference.hooks import Hooks
@@ -132,12 +133,13 @@ class Model(Hooks):
     @property
     @built_once
     def space(self) -> Space:
-        return Space(self.pymc, self.parameters)
+        kind = ContrastSpace if self.tuning.contrasts and self.classes > 1 else Space
+        return kind(self.pymc, self.parameters)
 
     @property
     @built_once
     def target(self) -> Target:
-        return Target(self.space)
+        return Target(self.space.flat)
 
     @property
     @built_once

@@ -32,5 +32,6 @@ def noted(frame: pd.DataFrame, notes: Iterable[str]) -> pd.DataFrame:
 def marked(figure: Any, notes: Sequence[str]) -> Any:
     """The figure, with a warning on it if the notes say that the fit has not converged."""
     if NOT_CONVERGED in notes:
-        figure.supxlabel(NOT_CONVERGED, color="firebrick")
+        caption = f"{NOT_CONVERGED}\n{figure.get_suptitle()}"
+        figure.suptitle(caption, fontsize=9, color="firebrick", parse_math=False)
     return figure

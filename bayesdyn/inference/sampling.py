@@ -29,9 +29,11 @@ class Tuning:
     tune: int = 200
     draws: int = 500
     most_draws: int = 4000
+    growth: float = 1.0  # A further round adds this share of the draws so far.
     target_accept: float = 0.8
     starts: int | None = None  # Of the search for the mode; more with more classes. 0: no search.
     whiten: bool = True  # By the curvature at the mode. It costs n^2 a gradient, for n parameters.
+    contrasts: bool = False  # Sample latent classes as their mean and contrasts.
     adaptation: Literal["diag", "low_rank"] = "diag"  # nutpie's, on top of the whitening.
 
 
@@ -107,7 +109,8 @@ def sample(model: "Model", tuning: Tuning, chains: int, seed: int, runner: Runne
             mixed = diagnostics.mixing(draws, chains)
             if mixed.enough or count >= tuning.most_draws:
                 break
-            more, accept = min(count, tuning.most_draws - count), setups[0].target_accept
+            more = min(int(tuning.growth * count), tuning.most_draws - count)
+            accept = setups[0].target_accept
         setups = [replace(c, draws=more, target_accept=accept) for c in _go_on(setups, points)]
     adjusted = model.adjust(draws, mode, stream(seed, _ADJUST))
     return Sample(

@@ -41,6 +41,11 @@ class Space:
             for rv, shape in shapes.items()
         }
 
+    @property
+    def flat(self) -> "Space":
+        """A space with the same points, whose PyMC model has the sampler's density."""
+        return self
+
     def flatten(self, outputs: list[Any]) -> list[Any]:
         """Graphs of PyMC's value variables, as graphs of `point`."""
         return graph_replace(outputs, self.pieces, strict=False)

@@ -80,3 +80,21 @@ class Softplus(Transform):
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         return np.log(self.knee) - pt.softplus(-value)
+
+
+class Probit(Transform):
+    """x = lower + (upper - lower) Phi(u). The logit gives a weakly known x two long tails."""
+
+    name = "probit"
+
+    def __init__(self, lower: float, upper: float) -> None:
+        self.lower, self.width = lower, upper - lower
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return -np.sqrt(2) * pt.erfcinv(2 * (value - self.lower) / self.width)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return self.lower + self.width * pt.erfc(-value / np.sqrt(2)) / 2
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return np.log(self.width / np.sqrt(2 * np.pi)) - value**2 / 2

@@ -53,7 +53,7 @@ def test_an_unconverged_fit_says_so_everywhere(model, tmp_path):
         shown = [fit, fit.summary(), effects.summary(), fit.predictive(5)]
         fit.report(tmp_path / "report.html", effects, draws=5)
     assert all("NOT CONVERGED" in repr(thing) for thing in shown)
-    assert "NOT CONVERGED" in effects.plot().get_supxlabel()
+    assert "NOT CONVERGED" in effects.plot().get_suptitle()
     assert "only 80 draws" in repr(effects)
     assert "not converged" in (tmp_path / "report.html").read_text().lower()
 

@@ -61,7 +61,7 @@ class Model(inference.Model):
     Policy = Policy
     Fit = Fit
     policies = POLICIES
-    tuning = Tuning(tune=75, draws=400, most_draws=3200, target_accept=0.7)
+    tuning = Tuning(tune=100, draws=500, growth=0.5, target_accept=0.7)
 
     def prepare(self) -> None:
         tables, settings = self.tables, self.settings

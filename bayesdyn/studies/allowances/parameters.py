@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesdyn.errors import SpecificationError
 from bayesdyn.inference import Parameter, Prior
+from bayesdyn.inference.transforms import Probit
 from bayesdyn.studies.allowances.beliefs import FORECASTS, SLOPES, STEEPEST, from_table
 from bayesdyn.studies.allowances.kernel import layout as at
 from bayesdyn.studies.allowances.problem import Problem
@@ -31,7 +32,8 @@ def declare(problem: Problem) -> dict[str, Parameter]:
     forecast = Parameter(Prior("Normal", mu=135, sigma=30), by_class=True)
     stationary = Prior("ScaledBeta", alpha=2, beta=2, lower=-STEEPEST, upper=STEEPEST)
     slope, derived = Parameter(stationary, by_class=True), Parameter(by_class=True)
-    sd = Parameter(Prior("LogNormal", mu=np.log(28), sigma=0.3, lower=15, upper=50), lower=1e-3)
+    spread = Prior("LogNormal", mu=np.log(28), sigma=0.3, lower=15, upper=50)
+    sd = Parameter(spread, lower=1e-3, transform=Probit(15, 50))
     parameters: dict[str, Parameter] = {}
     if early.any():
         parameters |= {

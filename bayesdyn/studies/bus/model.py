@@ -1,6 +1,6 @@
 """Priors and likelihood."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from bayesdyn.inference import Discount, Parameter, Prior, Values
 from bayesdyn.inference.choice_model import ChoiceModel
 from bayesdyn.ops import data
 from bayesdyn.studies.bus import classical, policies, primitives
+from bayesdyn.studies.bus.fit import Fit
 from bayesdyn.studies.bus.schema import PANEL
 
 
@@ -20,21 +21,6 @@ class Settings(inference.Settings):
     discount: Discount = 0.9999
     states: Annotated[int, Field(ge=2, le=limits.STATES)] = 90
     increments: Literal["sampled", "observed"] = "sampled"
-
-
-class Fit(inference.Fit):
-    def demand_curve(
-        self, scales: Sequence[float] | None = None, draws: int = 200, prob: float = 0.9
-    ) -> Any:
-        """A figure of the yearly demand for engines against their cost, with its band."""
-        from bayesdyn.report import plots
-
-        sweep = np.unique(np.geomspace(0.25, 3, 21) if scales is None else scales)
-        chosen = [policies.Policy(str(i), replacement_cost_scale=s) for i, s in enumerate(sweep)]
-        effects = self.counterfactual(chosen, draws)
-        demand = effects.draws["replacements_per_year"].to_numpy()[1:]
-        labels = ("Replacement cost, as a multiple of today's", "Engines per bus and year")
-        return self._marked(plots.curve(sweep, demand, limits.probability(prob), *labels))
 
 
 class Model(ChoiceModel):

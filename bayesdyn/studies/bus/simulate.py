@@ -8,10 +8,7 @@ import pandas as pd
 
 from bayesdyn.inference import simulation
 from bayesdyn.studies.bus.model import Model
-
-# Rust (1987), Table IX, group 4, at a discount of 0.9999.
-PUBLISHED = {"replacement_cost": 10.0749, "maintenance_cost": 2.2931}
-_INCREMENTS = np.array([1682, 2555, 55]) / 4292  # That group's sample shares.
+from bayesdyn.studies.bus.published import INCREMENTS, PUBLISHED
 
 
 def simulate(
@@ -25,7 +22,7 @@ def simulate(
 
     `params` replaces any of the published values. With `class_weights`, buses have classes.
     """
-    params = {**PUBLISHED, "increment_probabilities": _INCREMENTS, **(params or {})}
+    params = {**PUBLISHED, "increment_probabilities": INCREMENTS, **(params or {})}
     bus, period = simulation.grid(units, periods, default=(37, 116))
     top = np.size(params["increment_probabilities"]) - 1
     blank = pd.DataFrame({"bus": bus, "period": period, "state": 0, "replace": 0, "increment": top})

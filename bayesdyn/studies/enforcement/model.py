@@ -11,11 +11,9 @@ import pytensor.tensor as pt
 from bayesdyn import inference, limits
 from bayesdyn.errors import SpecificationError, check_names
 from bayesdyn.inference import Likelihood, Outcomes, Parameter, Prior, Tuning, Values, estimators
-from bayesdyn.inference.graphs import built_once
 from bayesdyn.inference.modes import Mode
 from bayesdyn.inference.parameters import WEIGHTS
-from bayesdyn.inference.space import Draws, Space
-from bayesdyn.inference.target import Target
+from bayesdyn.inference.space import Draws
 from bayesdyn.ops.kernel import data
 from bayesdyn.studies.enforcement import (
     classical,
@@ -27,7 +25,6 @@ from bayesdyn.studies.enforcement import (
     schema,
     two_stage,
 )
-from bayesdyn.studies.enforcement.contrasts import ContrastSpace
 from bayesdyn.studies.enforcement.first_stage import FirstStage, remarks
 from bayesdyn.studies.enforcement.grid import COSTS, DISCOUNT
 from bayesdyn.studies.enforcement.kernel.likelihood import CONDITIONAL, IGNORED, JOINT
@@ -67,7 +64,7 @@ class Model(inference.Model):
     Settings = Settings
     Policy = Policy
     policies = POLICIES
-    tuning = Tuning(tune=100, draws=400)
+    tuning = Tuning(tune=100, draws=400, contrasts=True)
 
     def __init__(self, *tables: Source | None, regulator: Source | None = None, **keywords: Any):
         # A bare word is a treatment, so that a misspelt one is not taken for a file.
@@ -142,16 +139,6 @@ class Model(inference.Model):
         if self.settings.regulator == "joint":
             table = ops.regulator_actions(self._regulator, p["regulator"])
         return ops.plant_likelihood(costs, p[WEIGHTS], table, self._summed, self._by_plant)
-
-    @property
-    @built_once
-    def space(self) -> Space:
-        return (ContrastSpace if self.classes > 1 else Space)(self.pymc, self.parameters)
-
-    @property
-    @built_once
-    def target(self) -> Target:
-        return Target(getattr(self.space, "flat", self.space))
 
     def start(self, index: int, rng: np.random.Generator) -> dict[str, Any]:
         """Classes scattered about the one-class estimate."""

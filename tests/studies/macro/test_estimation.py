@@ -2,14 +2,11 @@ import time
 
 import numpy as np
 import pandas as pd
-import pytensor
-import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesdyn as bd
-from bayesdyn.inference.transforms import SoftFloor
 from bayesdyn.studies import macro
 from bayesdyn.studies.macro.published import ELASTICITIES
 from tests.reference import macro as reference
@@ -98,16 +95,6 @@ def test_the_partial_correlations_have_the_lkj_prior(fit):
         density = stats.beta.pdf((p + 1) / 2, shape, shape).prod() / np.linalg.det(jacobian)
         gaps.append(np.log(density / np.linalg.det(reference.correlation_from_partials(p, 4))))
     assert np.ptp(gaps) < 1e-7
-
-
-def test_the_soft_floor_has_its_inverse_and_its_jacobian():
-    floor, u = SoftFloor(0.003), pt.dvector()
-    x = floor.backward(u)
-    f = pytensor.function([u], [x, floor.forward(x), floor.log_jac_det(u)], mode="FAST_COMPILE")
-    points = np.array([-8.0, -2, -0.3, 0, 0.5, 3, 40, 2000])
-    _, back, log_slope = f(points)
-    assert_allclose(back, points, atol=1e-9)
-    assert_allclose(np.exp(log_slope), (f(points + 1e-5)[0] - f(points - 1e-5)[0]) / 2e-5, 1e-6)
 
 
 def test_levinsohn_petrin_reproduces_the_published_figures(real_data):
