@@ -13,7 +13,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,9 @@ from bayesdyn import limits
 from bayesdyn.inference.checkpoint import Checkpoint
 
 Task = Callable[[Any, Any], Any]  # (what all parts share, this part's item) -> result
+
+# Seconds. A task this short is mostly Python, and threads would only fight for its lock.
+_BRIEF = 2e-3
 
 _current = threading.local()
 _unpickled: OrderedDict[str, Any] = OrderedDict()  # On a worker: shared objects, by digest.
@@ -69,9 +72,18 @@ class Runner:
 
     def each(self, label: str, task: Task, shared: Any, items: Sequence[Any]) -> list[Any]:
         """Like `map`, for many small items: they go in batches."""
-        size = -(-len(items) // 40)
-        batches = [(task, items[at : at + size]) for at in range(0, len(items), size)]
-        return [result for batch in self.map(label, _batch, shared, batches) for result in batch]
+        runner, first = self, []
+        if self.client is None and len(items) > 2:
+            with threadpool_limits(1):
+                first.append(task(shared, items[0]))  # It may have to build or compile.
+                start = time.thread_time()
+                first.append(task(shared, items[1]))
+            if time.thread_time() - start < _BRIEF:
+                runner = replace(self, cores=1)
+        rest = items[len(first) :]
+        size = -(-len(rest) // 40)
+        batches = [(task, rest[at : at + size]) for at in range(0, len(rest), size)]
+        return first + [x for batch in runner.map(label, _batch, shared, batches) for x in batch]
 
     def _locally(self, task: Task, shared: Any, items: dict[int, Any], report: Any) -> Any:
         if hasattr(_current, "report"):  # A job inside a part runs on that part's thread.

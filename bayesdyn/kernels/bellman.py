@@ -75,6 +75,19 @@ def _expect(t: np.ndarray, h: np.ndarray, plan: np.ndarray, out: np.ndarray) -> 
 def _choose(q: np.ndarray, p: np.ndarray, top: np.ndarray, total: np.ndarray) -> None:
     """From q (actions, states): p = softmax(q), q <- q - top, and total = log sum exp(q)."""
     actions, states = q.shape
+    if actions == 2:  # One exponential will do.
+        for s in range(states):
+            first, second = q[0, s], q[1, s]
+            top[s] = best = second if second > first else first
+            q[0, s], q[1, s] = first - best, second - best
+            total[s] = simd.exp(-abs(first - second))
+        for s in range(states):
+            larger = 1.0 / (1.0 + total[s])
+            smaller, is_second = total[s] * larger, q[0, s] < 0.0
+            p[0, s], p[1, s] = smaller if is_second else larger, larger if is_second else smaller
+        for s in range(states):
+            total[s] = simd.log(1.0 + total[s])
+        return
     for s in range(states):
         top[s], total[s] = q[0, s], 0.0
     for a in range(1, actions):
@@ -132,7 +145,7 @@ def forward(
         if not error < np.inf:
             break
         solved = error <= _TOLERANCE * size
-        if not solved or previous > 1e-10:  # Else the last factors are as good as new ones.
+        if not solved or previous > 1e-9 * states:  # Else the last factors are as good as new ones.
             _factor(p, t, discount, plan, lu, top)
         if solved:
             for s in range(states):

@@ -11,6 +11,7 @@ from pydantic import Field
 from bayesdyn import inference, limits
 from bayesdyn.inference import Discount, Parameter, Prior, Values
 from bayesdyn.inference.choice_model import ChoiceModel
+from bayesdyn.inference.solution import Solution
 from bayesdyn.ops import data
 from bayesdyn.studies.bus import classical, policies, primitives
 from bayesdyn.studies.bus.fit import Fit
@@ -68,6 +69,16 @@ class Model(ChoiceModel):
             primitives.transitions(p["increment_probabilities"], states, self.counts.size),
             self.settings.discount,
         )
+
+    def solve(self, params: Values) -> list[Solution]:
+        """As the core would, but in NumPy: the graph takes longer than the solve."""
+        settings, plan = self.settings, self.problems[0][1].plan
+        chances = np.tile(params["increment_probabilities"], 2 * settings.states)
+        costs = zip(params["replacement_cost"], params["maintenance_cost"], strict=True)
+        return [
+            Solution(primitives.utility(*own, settings.states), chances, settings.discount, plan)
+            for own in costs
+        ]
 
     def further_term(self, p: Values) -> Any:
         if self.settings.increments == "observed":
