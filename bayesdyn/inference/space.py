@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.pytensorf import collect_default_updates
+from pymc.pytensorf import collect_default_updates, constant_fold
 from pytensor.graph import graph_replace
 
 from bayesdyn.errors import SpecificationError
@@ -30,6 +30,8 @@ class Space:
         shapes = {}
         for rv in model.free_RVs:
             shape = rv.type.shape
+            if None in shape:  # Truncated and custom distributions forget theirs.
+                shape = tuple(map(int, constant_fold(list(rv.shape))))
             if isinstance(model.rvs_to_transforms[rv], type(pm.distributions.transforms.simplex)):
                 shape = (*shape[:-1], shape[-1] - 1)
             shapes[rv] = shape

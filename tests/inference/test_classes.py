@@ -6,6 +6,7 @@ import pytensor.tensor as pt
 import pytest
 from scipy.special import logsumexp
 
+import bayesdyn as bd
 from bayesdyn.inference import Likelihood, labels
 from bayesdyn.studies import bus
 
@@ -69,3 +70,19 @@ def test_offsets_and_shared_rows(weights, conditional):
     likelihood = Likelihood(pt.as_tensor(terms), pt.as_tensor(offset), conditional, 0.5, extra=2.0)
     total = likelihood.summed(pt.as_tensor(weights), len(weights), np.array([2, 0, -1, 1, 2]))
     assert total.eval(mode="FAST_COMPILE") == pytest.approx(by_row @ [1, 1, 2] + 2)
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        bd.Prior("LogNormal", mu=2, sigma=1, lower=5, upper=15),
+        bd.Prior("ScaledBeta", alpha=2, beta=2, lower=5, upper=15),
+    ],
+    ids=lambda prior: prior.distribution,
+)
+def test_a_bounded_prior_by_class(panel, prior):
+    space = bus.Model(panel, classes=2, priors={"replacement_cost": prior}).space
+    points = space.prior_points(20, np.random.default_rng(1))
+    costs = space.constrain(points)["replacement_cost"]
+    assert costs.shape == (20, 2) and costs.min() > 5 and costs.max() < 15
+    assert np.unique(costs).size == 40 and np.isfinite(space.log_prior(points)[1]).all()
