@@ -9,6 +9,7 @@ from scipy import linalg, optimize
 from bayesdyn.errors import SolverError
 from bayesdyn.inference.checkpoint import Part
 from bayesdyn.inference.runner import Runner, advance, stream
+from bayesdyn.kernels import whiten
 
 if TYPE_CHECKING:
     from bayesdyn.inference.model import Model
@@ -138,9 +139,12 @@ def curvature_factor(target: Density, point: np.ndarray, factor: np.ndarray) -> 
     precision = (precision + precision.T) / 2
     # Scaled first, since parameters may differ in size by many orders of magnitude.
     scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(precision)), 1e-12))
-    values, vectors = np.linalg.eigh(precision * np.outer(scale, scale))
-    values = np.where(values > 1e-9, values, np.maximum(-values, _FLATTEST))
-    return scale[:, None] * np.linalg.cholesky((vectors / values) @ vectors.T)
+    precision, result = precision * np.outer(scale, scale), np.zeros(precision.shape)
+    for block in whiten.blocks(np.abs(precision) > 1e-9):
+        values, vectors = np.linalg.eigh(precision[np.ix_(block, block)])
+        values = np.where(values > 1e-9, values, np.maximum(-values, _FLATTEST))
+        result[np.ix_(block, block)] = np.linalg.cholesky((vectors / values) @ vectors.T)
+    return scale[:, None] * result
 
 
 def _polish(model: "Model", point: np.ndarray) -> Part:

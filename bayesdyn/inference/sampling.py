@@ -14,6 +14,7 @@ from bayesdyn.inference.modes import Mode, find_mode
 from bayesdyn.inference.nuts import Chain, run_chain
 from bayesdyn.inference.runner import Runner, stream
 from bayesdyn.inference.space import Draws
+from bayesdyn.kernels import whiten
 
 if TYPE_CHECKING:
     from bayesdyn.inference.model import Model
@@ -32,7 +33,7 @@ class Tuning:
     growth: float = 1.0  # A further round adds this share of the draws so far.
     target_accept: float = 0.8
     starts: int | None = None  # Of the search for the mode; more with more classes. 0: no search.
-    whiten: bool = True  # By the curvature at the mode. It costs n^2 a gradient, for n parameters.
+    whiten: bool = True  # By the curvature at the mode. A block of n costs n^2 a gradient.
     contrasts: bool = False  # Sample latent classes as their mean and contrasts.
     adaptation: Literal["diag", "low_rank"] = "diag"  # nutpie's, on top of the whitening.
 
@@ -160,8 +161,11 @@ def _go_on(setups: list[Chain], points: np.ndarray) -> list[Chain]:
         # Within chains, so that classes numbered differently do not stretch it.
         within = np.concatenate(points - points.mean(axis=1, keepdims=True))
         trust = 10 * center.size  # The old covariance counts as this many draws.
-        covariance = (within.T @ within + trust * factor @ factor.T) / (len(within) + trust)
-        factor = np.linalg.cholesky(covariance)
+        old, factor = factor, np.zeros(factor.shape)
+        for block in whiten.blocks(old != 0):
+            seen, square = within[:, block], np.ix_(block, block)
+            total = seen.T @ seen + trust * old[square] @ old[square].T
+            factor[square] = np.linalg.cholesky(total / (len(within) + trust))
     return [
         replace(chain, factor=factor, start=_whiten(last, center, factor), jitter=1e-6)
         for chain, last in zip(setups, points[:, -1], strict=True)

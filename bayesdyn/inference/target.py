@@ -32,13 +32,13 @@ _SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.CPoin
 _FROM_PYTHON = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 _ENTRY = """
 def entry(size, z, gradient, logp, table):
-    center, factor = {center}, {factor}
+    center, rows, layout = {whitening}
     try:
-        out = graph((push((carray(z, size), center, factor)), {data}))
+        out = graph((push((carray(z, size), center, rows, layout)), {data}))
     except Exception:
         return 1
     logp[0] = out[0].item()
-    finite = pull((out[1], factor, carray(gradient, size)))
+    finite = pull((out[1], rows, layout, carray(gradient, size)))
     if not np.isfinite(logp[0]):
         return {failed}
     return 0 if finite else 3
@@ -70,24 +70,24 @@ def _compile(space: Space, logp: Any, data: list[Any]) -> Any:
         )
     function.vm.jit_fn._compiler.pipeline_class = Sealed
     kinds = [types.Array(native.argument_type(x.dtype, 0), x.ndim, "C") for x in inputs]
-    vector, matrix = native.argument_type(float, 1), native.argument_type(float, 2)
+    vector, layout = native.argument_type(float, 1), native.argument_type(np.int64, 2)
     # The table lists each array's address and then its shape.
-    arrays, at = [], 0
-    for dtype, ndim in [("float64", 1), ("float64", 2), *((x.dtype, x.ndim) for x in data)]:
+    arrays, at, whitening = [], 0, [("float64", 1), ("float64", 1), ("int64", 2)]
+    for dtype, ndim in [*whitening, *((x.dtype, x.ndim) for x in data)]:
         shape = "".join(f"table[{at + 1 + axis}], " for axis in range(ndim))
         scalar = "bool_" if dtype == "bool" else dtype
         arrays.append(f"carray(pointer(table[{at}]), ({shape}), np.{scalar})")
         at += 1 + ndim
     source = _ENTRY.format(
-        center=arrays[0], factor=arrays[1], data=", ".join(arrays[2:]), failed=FAILED_SOLVE
+        whitening=", ".join(arrays[:3]), data=", ".join(arrays[3:]), failed=FAILED_SOLVE
     )
     names = {
         "np": np,
         "carray": numba.carray,
         "pointer": native.pointer,
         "graph": native.link(function.vm.jit_fn, tuple(kinds))[0],
-        "push": native.link(whiten.push, (vector, vector, matrix))[0],
-        "pull": native.link(whiten.pull, (vector, matrix, vector))[0],
+        "push": native.link(whiten.push, (vector, vector, vector, layout))[0],
+        "pull": native.link(whiten.pull, (vector, vector, layout, vector))[0],
     }
     return numba.cfunc(_SIGNATURE)(compile_numba_function_src(source, "entry", names))
 
@@ -123,9 +123,8 @@ class Target:
         self._place(np.zeros(self.size), np.ones((1, self.size)))
 
     def _place(self, center: np.ndarray, factor: np.ndarray) -> None:
-        self.center = np.ascontiguousarray(center, dtype=float)
-        self.factor = np.ascontiguousarray(factor, dtype=float)
-        arrays = [self.center, self.factor, *self._data]
+        self._whitening = [np.ascontiguousarray(center, dtype=float), *whiten.pack(factor)]
+        arrays = [*self._whitening, *self._data]
         self.table = np.array([n for a in arrays for n in (a.ctypes.data, *a.shape)], np.int64)
         self._table_address = self.table.ctypes.data
 

@@ -109,8 +109,8 @@ class Model(inference.Model):
         self._summed = self._pooled if initial == IGNORED else self._by_plant
         if self.classes > 1:  # A small class makes a funnel, in which longer steps diverge.
             self.tuning = replace(self.tuning, target_accept=0.95)
-        elif settings.regulator != "joint":  # Whitened, the posterior is all but normal.
-            self.tuning = Tuning(tune=60, draws=300)
+        elif settings.regulator != "joint":  # All but normal once whitened, so steps can be long.
+            self.tuning = Tuning(tune=50, draws=400, growth=0.5, target_accept=0.6)
         self.units = panel.plants
         self.coords["coefficient"] = self._regulator.labels
 

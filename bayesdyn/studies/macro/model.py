@@ -43,7 +43,7 @@ class Model(inference.Model):
     takes_classes = False
     policies = POLICIES
     # With hundreds of parameters, fewer draws leave the largest R-hat above 1.01 by chance.
-    tuning = Tuning(starts=1, draws=800)
+    tuning = Tuning(starts=1, draws=800, growth=0.5)
 
     def read(self, name: str, source: Source, columns: Mapping[str, str]) -> Table:
         s = self.settings

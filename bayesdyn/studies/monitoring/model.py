@@ -46,7 +46,7 @@ class Model(inference.Model):
     Fit = Fit
     policies = POLICIES
     # The joint mode of the plant effects and their sd lies far from the posterior's mass.
-    tuning = Tuning(tune=200, draws=800, starts=0, whiten=False)
+    tuning = Tuning(tune=200, draws=800, target_accept=0.7, starts=0, whiten=False)
     centres: Mapping[str, pd.Series] = {}
 
     def read(self, name: str, source: Source, columns: Mapping[str, str]) -> Table:

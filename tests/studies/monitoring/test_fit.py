@@ -117,12 +117,12 @@ def test_under_reporting_needs_samples(panel):
 def test_many_plants_pin_down_the_effects_of_enforcement():
     truth = PUBLISHED | {"imm": PUBLISHED["imm"].copy(), "imm_constant": -2.85}
     truth["imm"]["others_imm"] = 0.0
-    fit = monitoring.Model(monitoring.simulate(truth, units=300)).fit(progress=False, cores=1)
+    fit = monitoring.Model(monitoring.simulate(truth, units=600)).fit(progress=False, cores=1)
     assert_recovers(fit, truth)
     table = fit.summary()
     print(table.filter(like="pollution", axis=0)[["mean", "sd"]])
     assert table.sd["pollution[past_inspections_imm]"] < 0.01
-    assert table.sd["pollution[probability_imm]"] < 0.3
+    assert table.sd["pollution[probability_imm]"] < 0.25
 
 
 @pytest.mark.slow
