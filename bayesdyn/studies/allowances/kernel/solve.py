@@ -100,13 +100,6 @@ def _guess(firm: Firm, option: int, lam: np.ndarray, cell: np.ndarray) -> None:
 
 
 @kernel
-def _copy_cells(source: np.ndarray, target: np.ndarray) -> None:
-    for h in range(source.shape[0]):
-        for i in range(source.shape[1]):
-            target[h, i] = source[h, i]
-
-
-@kernel
 def solve(
     firm: Firm,
     belief: np.ndarray,
@@ -132,7 +125,7 @@ def solve(
             continue
         if warm:
             copy(before.lam[slot], lam[slot])
-            _copy_cells(before.cell[slot], cell[slot])
+            copy(before.cell[slot], cell[slot])
         status = fixed_point(firm, j, weights, lam[slot], m[slot], cell[slot])
         if status != SOLVED:
             return status
@@ -150,7 +143,7 @@ def solve(
             switch_outlook(firm, solution, firm.heat_weights[1], weights, later)
         else:
             expect(lam[stage], firm.heat_weights[0], weights, now, later)
-        _copy_cells(cell[stage], cells)
+        copy(cell[stage], cells)
         allocation = firm.next_allocation[stage]
         if not step(
             t, states, prices, heat, unswitched, allocation, floor, later, cells, work, now
