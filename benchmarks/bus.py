@@ -12,7 +12,7 @@ from bayesdyn.kernels import bellman
 from bayesdyn.studies import bus
 from bayesdyn.studies.bus import primitives
 from benchmarks.contract import HotKernel, Study
-from benchmarks.measure import compare, duration, real_data, seconds
+from benchmarks.measure import compare, duration, in_turn, real_data, seconds
 
 DISCOUNT, STATES = 0.9999, 90
 
@@ -119,8 +119,8 @@ def main() -> None:
     gaps = [model.target(own[i])[0] - dense(points[i], True)[0] for i in range(5)]
     assert np.ptp(gaps) < 1e-6, "The two densities differ by more than a constant."
     assert np.allclose(model.target(own[0])[1][:2], dense(points[0], True)[1][:2], atol=1e-5)
-    ours = seconds(lambda: model.target(own[0]))
-    compare("Value and gradient", ours, "NumPy/LAPACK", seconds(lambda: dense(points[0], True)))
+    ours, theirs = in_turn(lambda: model.target(own[0]), lambda: dense(points[0], True))
+    compare("Value and gradient", ours, "NumPy/LAPACK", theirs)
 
     with threadpool_limits(1):
         theirs = metropolis(dense, points, 20_000)

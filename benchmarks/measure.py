@@ -41,6 +41,12 @@ def seconds(call: Callable[[], object], budget: float = 1.0) -> float:
     return min(times)
 
 
+def in_turn(*calls: Callable[[], object]) -> list[float]:
+    """`seconds` for each call. They take turns, so that a slow spell of the machine hits all."""
+    rounds = [[seconds(call, 0.2) for call in calls] for _ in range(20)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def duration(value: float) -> str:
     """Seconds, in a readable unit."""
     for size, unit in ((3600.0, "h"), (1.0, "s"), (1e-3, "ms")):
