@@ -18,7 +18,7 @@ def real_data(name: str) -> Path:
     return REAL_DATA / name
 
 
-def seconds(call: Callable[[], object], budget: float = 1.0) -> float:
+def seconds(call: Callable[[], object], budget: float = 4.0) -> float:
     """CPU seconds per call on one thread: the best of the batches that fit in `budget` seconds.
 
     The first call, which may compile, only sizes the batches.

@@ -67,8 +67,8 @@ def default_nuts(covariance: np.ndarray) -> float:
 
 
 def two_cores(run: Callable[[int], object]) -> float:
-    """The best of two times on one core, over the best of two on two."""
-    one, two = np.min([[timed(lambda n=n: run(n))[1] for n in (1, 2)] for _ in range(2)], axis=0)
+    """The best of three times on one core, over the best of three on two."""
+    one, two = np.min([[timed(lambda n=n: run(n))[1] for n in (1, 2)] for _ in range(3)], axis=0)
     return one / two
 
 
