@@ -71,7 +71,9 @@ def test_a_null_policy_changes_exactly_nothing(fit):
 
 
 def test_predictive_bands_are_wider_around_the_same_mean(fit):
-    expected, realised = (fit.counterfactual(predictive=p).summary() for p in (False, True))
+    # The rarest outcome has about one event a draw, so its mean needs all the draws.
+    solved = (fit.counterfactual(draws=2000, predictive=p) for p in (False, True))
+    expected, realised = (effects.summary() for effects in solved)
     assert (realised["upper"] - realised["lower"] > expected["upper"] - expected["lower"]).all()
     np.testing.assert_allclose(realised["mean"], expected["mean"], rtol=0.1)
 
