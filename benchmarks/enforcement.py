@@ -14,7 +14,7 @@ from bayesdyn.studies.enforcement.examples import TWO_CLASSES
 from bayesdyn.studies.enforcement.grid import COMPLIANT, DISCOUNT, RETURN, STATES
 from bayesdyn.studies.enforcement.kernel import bellman, likelihood
 from benchmarks.contract import HotKernel, Study
-from benchmarks.measure import compare, seconds
+from benchmarks.measure import compare, in_turn, seconds
 
 SIZE = COMPLIANT + 1
 # About a posterior standard deviation from the published costs.
@@ -171,12 +171,10 @@ def compare_gradients(model: enforcement.Model) -> None:
     cells, _ = sample(model, every=1)
     ours, theirs = model._pooled(COSTS), sum(cell.score(COSTS) for cell in cells)
     assert np.allclose([ours.total, *ours.costs_bar[0]], theirs, rtol=1e-6, atol=1e-4)
-    compare(
-        f"Value and gradient over {len(cells)} cells",
-        seconds(lambda: model._pooled(COSTS)),
-        "NumPy/LAPACK",
-        seconds(lambda: [cell.score(COSTS) for cell in cells]),
+    spent, baseline = in_turn(
+        lambda: model._pooled(COSTS), lambda: [cell.score(COSTS) for cell in cells]
     )
+    compare(f"Value and gradient over {len(cells)} cells", spent, "NumPy/LAPACK", baseline)
 
 
 def compare_with_grid(model: enforcement.Model) -> None:

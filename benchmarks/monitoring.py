@@ -12,7 +12,7 @@ from bayesdyn.studies.monitoring import classical, design, histories, kernel, po
 from bayesdyn.studies.monitoring.autoregression import autoregression, autoregression_backward
 from bayesdyn.studies.monitoring.equations import Equation, conditioned
 from benchmarks.contract import HotKernel, Study
-from benchmarks.measure import compare, real_data, seconds
+from benchmarks.measure import compare, in_turn, real_data, seconds
 
 
 def conditional_logit(what: str, equation: Equation) -> None:
@@ -26,12 +26,9 @@ def conditional_logit(what: str, equation: Equation) -> None:
         return peer.loglike(slopes), peer.score(slopes)
 
     np.testing.assert_allclose(np.hstack(ours(slopes)), np.hstack(theirs()), rtol=1e-7)
-    compare(
-        f"Conditional logit, value and gradient, {what}",
-        seconds(lambda: ours(slopes)),
-        "statsmodels' ConditionalLogit",
-        seconds(theirs, 3.0),
-    )
+    time, baseline = in_turn(lambda: ours(slopes), theirs)
+    what = f"Conditional logit, value and gradient, {what}"
+    compare(what, time, "statsmodels' ConditionalLogit", baseline)
 
 
 def dense_normal(y: np.ndarray, used: np.ndarray, rho: float, sigma: float) -> Callable[[], float]:
@@ -59,12 +56,11 @@ def errors(equation: Equation) -> None:
     inputs = (np.zeros((1, *y.shape)), 0.4 * ones[0], np.log([0.6]), np.zeros(1), y, seen)
     theirs = dense_normal(y, equation.used, 0.4, 0.6)
     np.testing.assert_allclose(autoregression(*inputs)[0].sum(), theirs())
-    compare(
-        "AR(1) likelihood, value and gradient, 74 simulated plants",
-        seconds(lambda: autoregression_backward(ones, *inputs, *autoregression(*inputs))),
-        "dense normal, value alone",
-        seconds(theirs),
+    time, baseline = in_turn(
+        lambda: autoregression_backward(ones, *inputs, *autoregression(*inputs)), theirs
     )
+    what = "AR(1) likelihood, value and gradient, 74 simulated plants"
+    compare(what, time, "dense normal, value alone", baseline)
 
 
 def plain_gradient(model: monitoring.Model) -> float:
